@@ -1,0 +1,1 @@
+//! The archive on disk: schema, paths, journal and Parquet.

@@ -1,0 +1,1 @@
+//! Shards that read routers and feed the archive.

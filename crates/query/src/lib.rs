@@ -1,0 +1,1 @@
+//! The SQL views and macros, and the DuckDB program that runs them.

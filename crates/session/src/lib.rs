@@ -1,0 +1,1 @@
+//! One BMP session as a state machine: bytes and time in, attributed records out.

@@ -1,0 +1,1 @@
+//! BMP and BGP bytes: framing, borrowed views and an encoder.
