@@ -1,0 +1,248 @@
+//! Splits an NLRI field into routes.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::text;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Family {
+    pub afi: u16,
+    pub safi: u8,
+}
+
+impl Family {
+    pub const IPV4_UNICAST: Self = Self { afi: 1, safi: 1 };
+
+    #[inline]
+    fn shape(self) -> Shape {
+        match (self.afi, self.safi) {
+            (1 | 2, 1 | 2) => Shape::Prefix,
+            (1 | 2, 4) => Shape::Labelled,
+            (1 | 2, 128) => Shape::Vpn,
+            (1 | 2, 129) => Shape::MulticastVpn,
+            (1 | 2, 73) | (1, 132) => Shape::Bits,
+            (25, 70) | (1 | 2, 5) => Shape::TypeAndLength,
+            (1 | 2 | 25, 133 | 134) => Shape::FlowSpec,
+            (25, 65) => Shape::WideLength,
+            (16388, 71 | 72) => Shape::WideTypeAndLength,
+            _ => Shape::Unknown,
+        }
+    }
+
+    #[inline]
+    fn address_bits(self) -> usize {
+        if self.afi == 1 { 32 } else { 128 }
+    }
+
+    /// Whether an NLRI is an IP prefix and nothing else.
+    #[inline]
+    pub fn is_plain_prefix(self) -> bool {
+        self.shape() == Shape::Prefix
+    }
+}
+
+impl fmt::Display for Family {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "AFI {} SAFI {}", self.afi, self.safi)
+    }
+}
+
+/// How a family delimits its NLRI.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Shape {
+    Prefix,
+    Labelled,
+    Vpn,
+    /// RFC 6514 section 10 gives it no label, yet routers send it like SAFI 128.
+    MulticastVpn,
+    Bits,
+    TypeAndLength,
+    FlowSpec,
+    WideLength,
+    WideTypeAndLength,
+    /// The whole field is one NLRI.
+    Unknown,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Prefix {
+    /// The address, left-aligned, with host bits cleared.
+    bits: u128,
+    pub length: u8,
+    pub is_ipv4: bool,
+}
+
+impl Prefix {
+    /// `bytes` starts with the prefix; whatever follows `length` bits is ignored.
+    #[inline(always)]
+    pub fn new(bytes: &[u8], length: u8, is_ipv4: bool) -> Self {
+        let bits = match (bytes.first_chunk(), bytes.first_chunk()) {
+            (Some(word), _) if is_ipv4 => u128::from(u32::from_be_bytes(*word)) << 96,
+            (_, Some(address)) => u128::from_be_bytes(*address),
+            _ => {
+                bytes.iter().zip((0..16).rev()).fold(0, |bits, (&byte, n)| bits | u128::from(byte) << (8 * n))
+            }
+        };
+        Self { bits: bits & !u128::MAX.checked_shr(length.into()).unwrap_or(0), length, is_ipv4 }
+    }
+
+    /// Sixteen bytes that sort, with IPv4 as `::ffff:a.b.c.d`.
+    #[inline]
+    pub fn sortable(self) -> u128 {
+        if self.is_ipv4 { 0xffff << 32 | self.bits >> 96 } else { self.bits }
+    }
+
+    #[inline]
+    pub fn write(self, out: &mut Vec<u8>) {
+        if self.is_ipv4 {
+            text::ipv4_prefix(out, ((self.bits >> 96) as u32).to_be_bytes(), self.length);
+        } else {
+            text::ipv6(out, self.bits.to_be_bytes());
+            out.push(b'/');
+            text::number(out, self.length);
+        }
+    }
+}
+
+/// One route.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Nlri<'a> {
+    pub path_id: Option<u32>,
+    /// Three bytes a label.
+    pub labels: &'a [u8],
+    pub rd: Option<&'a [u8; 8]>,
+    pub prefix: Option<Prefix>,
+    /// The whole NLRI, with its type and length, for families that are not IP prefixes.
+    pub other: &'a [u8],
+}
+
+impl Nlri<'_> {
+    pub fn label_values(&self) -> impl Iterator<Item = u32> {
+        self.labels.chunks_exact(3).map(|label| text::unsigned(label) as u32 >> 4)
+    }
+}
+
+/// What a field must be read with. Nothing in an UPDATE says whether it has path identifiers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Layout {
+    pub family: Family,
+    pub withdrawn: bool,
+    pub path_ids: bool,
+}
+
+/// What a field holds under a layout that fits it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Survey {
+    pub routes: u32,
+    /// Routes of length zero. A path identifier read as prefixes gives a run of them.
+    pub defaults: u32,
+}
+
+impl Layout {
+    /// Checks that the routes fill `field` exactly.
+    #[inline]
+    pub fn survey(self, mut field: &[u8]) -> Option<Survey> {
+        let mut survey = Survey::default();
+        if self.family.is_plain_prefix() {
+            let (max_bits, id_bytes) = (self.family.address_bits(), if self.path_ids { 4 } else { 0 });
+            let mut at = 0;
+            while at < field.len() {
+                let bits =
+                    usize::from(*field.get(at + id_bytes).filter(|&&bits| usize::from(bits) <= max_bits)?);
+                at += id_bytes + 1 + bits.div_ceil(8);
+                survey.routes += 1;
+                survey.defaults += u32::from(bits == 0);
+            }
+            return (at == field.len()).then_some(survey);
+        }
+        while !field.is_empty() {
+            survey.defaults += u32::from(self.read(&mut field)?.other == [0]);
+            survey.routes += 1;
+        }
+        Some(survey)
+    }
+
+    /// The routes in the first `length` bytes of `bytes`. Further bytes only let loads be wider.
+    #[inline(always)]
+    pub fn routes(self, mut bytes: &[u8], length: usize) -> impl Iterator<Item = Nlri<'_>> {
+        if !self.family.is_plain_prefix() {
+            bytes = &bytes[..length.min(bytes.len())];
+        }
+        let beyond = bytes.len().saturating_sub(length);
+        std::iter::from_fn(
+            #[inline(always)]
+            move || if bytes.len() > beyond { self.read(&mut bytes) } else { None },
+        )
+    }
+
+    #[inline(always)]
+    fn read<'a>(self, field: &mut &'a [u8]) -> Option<Nlri<'a>> {
+        let shape = self.family.shape();
+        let mut path_id = None;
+        if self.path_ids && shape != Shape::Unknown {
+            let (id, rest) = field.split_first_chunk()?;
+            (path_id, *field) = (Some(u32::from_be_bytes(*id)), rest);
+        }
+        if shape != Shape::Prefix {
+            return Some(Nlri { path_id, ..self.read_compound(shape, field)? });
+        }
+        let (&bits, rest) = field.split_first()?;
+        *field = rest.get(usize::from(bits).div_ceil(8)..)?;
+        Some(Nlri { path_id, prefix: Some(Prefix::new(rest, bits, self.family.afi == 1)), ..Nlri::default() })
+    }
+
+    fn read_compound<'a>(self, shape: Shape, field: &mut &'a [u8]) -> Option<Nlri<'a>> {
+        let wide = |high: u8, low: u8| usize::from(u16::from_be_bytes([high, low]));
+        // Zero types and lengths are invalid, which exposes path identifiers read as routes.
+        let length = match (shape, *field) {
+            (Shape::Unknown, _) => field.len(),
+            (Shape::TypeAndLength, &[1..=255, length, ..]) => 2 + usize::from(length),
+            (Shape::FlowSpec, &[length @ 1..0xf0, ..]) => 1 + usize::from(length),
+            (Shape::FlowSpec, &[high @ 0xf0..=0xff, low, ..]) => 2 + wide(high & 0x0f, low),
+            (Shape::WideLength, &[high, low, ..]) if wide(high, low) >= 8 => 2 + wide(high, low),
+            (Shape::WideTypeAndLength, &[a, b, high, low, ..]) if wide(a, b) > 0 => 4 + wide(high, low),
+            (Shape::Labelled | Shape::Vpn | Shape::MulticastVpn | Shape::Bits, &[bits, ..]) => {
+                1 + usize::from(bits).div_ceil(8)
+            }
+            _ => return None,
+        };
+        let whole = field.split_off(..length)?;
+        match shape {
+            Shape::Labelled => self.labelled(whole, false),
+            Shape::Vpn => self.labelled(whole, true),
+            Shape::MulticastVpn => {
+                let plausible = |nlri: &Nlri| nlri.rd.is_some_and(is_defined_rd);
+                let labelled = self.labelled(whole, true).filter(plausible);
+                labelled.or_else(|| self.after_labels(whole, 0, true))
+            }
+            _ => Some(Nlri { other: whole, ..Nlri::default() }),
+        }
+    }
+
+    /// A withdrawal has one field to ignore (RFC 8277 section 2.4), or the whole announced stack.
+    fn labelled(self, whole: &[u8], has_rd: bool) -> Option<Nlri<'_>> {
+        let labels = whole.get(1..)?;
+        let stack = labels.chunks_exact(3).position(|label| label[2] & 1 == 1).map(|bottom| bottom + 1);
+        let placeholder = self.withdrawn && matches!(labels, [0 | 0x80, 0, 0, ..]);
+        let depths = if placeholder { [Some(1), stack] } else { [stack, Some(1)] };
+        let readings = || depths.into_iter().filter_map(|depth| self.after_labels(whole, depth?, has_rd));
+        let nlri = readings().find(|nlri| nlri.rd.is_none_or(is_defined_rd)).or_else(|| readings().next())?;
+        Some(Nlri { labels: if self.withdrawn { &[] } else { nlri.labels }, ..nlri })
+    }
+
+    fn after_labels(self, whole: &[u8], depth: usize, has_rd: bool) -> Option<Nlri<'_>> {
+        let (&total_bits, rest) = whole.split_first()?;
+        let (labels, rest) = rest.split_at_checked(3 * depth)?;
+        let (rd, rest) =
+            if has_rd { rest.split_first_chunk().map(|(rd, rest)| (Some(rd), rest))? } else { (None, rest) };
+        let bits = usize::from(total_bits).checked_sub(24 * depth + if has_rd { 64 } else { 0 })?;
+        let prefix = Some(Prefix::new(rest, bits as u8, self.family.afi == 1));
+        (bits <= self.family.address_bits()).then_some(Nlri { labels, rd, prefix, ..Nlri::default() })
+    }
+}
+
+fn is_defined_rd(rd: &[u8; 8]) -> bool {
+    matches!(rd, [0, 0..=2, ..])
+}

@@ -1,0 +1,181 @@
+//! Canonical text for wire values, appended to a byte buffer. All of it is ASCII.
+
+use std::net::IpAddr;
+
+#[inline]
+pub fn number(out: &mut Vec<u8>, value: impl itoa::Integer) {
+    out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
+}
+
+/// The big-endian number in at most eight bytes.
+#[inline]
+pub fn unsigned(bytes: &[u8]) -> u64 {
+    bytes.iter().fold(0, |value, &byte| value << 8 | u64::from(byte))
+}
+
+const HEX: &[u8; 16] = b"0123456789abcdef";
+
+pub fn hex(out: &mut Vec<u8>, bytes: &[u8]) {
+    out.extend(bytes.iter().flat_map(|&byte| [HEX[usize::from(byte >> 4)], HEX[usize::from(byte & 15)]]));
+}
+
+/// Runs a formatter into a new string, for paths that are not hot.
+pub fn string(format: impl FnOnce(&mut Vec<u8>)) -> String {
+    let mut out = Vec::new();
+    format(&mut out);
+    String::from_utf8_lossy(&out).into_owned()
+}
+
+/// Each byte's digits and a dot, and how many digits there are.
+static OCTETS: [([u8; 4], u8); 256] = {
+    let mut table = [([0; 4], 0); 256];
+    let mut n = 0;
+    while n < 256 {
+        let [a, b, c] = [b'0' + (n / 100) as u8, b'0' + (n / 10 % 10) as u8, b'0' + (n % 10) as u8];
+        table[n] = match n {
+            0..10 => ([c, b'.', 0, 0], 1),
+            10..100 => ([b, c, b'.', 0], 2),
+            _ => ([a, b, c, b'.'], 3),
+        };
+        n += 1;
+    }
+    table
+};
+
+/// Writes up to five octets with fixed-size stores, since this runs once per route.
+#[inline(always)]
+fn dotted<const N: usize>(out: &mut Vec<u8>, octets: [u8; N], last_separator: u8) {
+    let start = out.len();
+    out.extend_from_slice(&[0; 36]);
+    let text = &mut out[start..start + 36];
+    let mut end = 0;
+    for (position, octet) in octets.into_iter().enumerate() {
+        let (digits, count) = OCTETS[usize::from(octet)];
+        if position == N - 1 {
+            text[end - 1] = last_separator;
+        }
+        text[end..end + 4].copy_from_slice(&digits);
+        end += usize::from(count & 3) + 1;
+    }
+    out.truncate(start + end - 1);
+}
+
+#[inline]
+pub fn ipv4(out: &mut Vec<u8>, address: [u8; 4]) {
+    dotted(out, address, b'.');
+}
+
+#[inline]
+pub fn ipv4_prefix(out: &mut Vec<u8>, [a, b, c, d]: [u8; 4], length: u8) {
+    dotted(out, [a, b, c, d, length], b'/');
+}
+
+/// RFC 5952. Several times faster than the standard library's formatter, which a test holds it to.
+pub fn ipv6(out: &mut Vec<u8>, address: [u8; 16]) {
+    if let [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff, mapped @ ..] = address {
+        out.extend_from_slice(b"::ffff:");
+        return ipv4(out, mapped);
+    }
+    let groups: [u16; 8] = std::array::from_fn(|n| u16::from_be_bytes([address[2 * n], address[2 * n + 1]]));
+    let (mut gap, mut run_start) = (8..8, 0);
+    for (n, &group) in groups.iter().enumerate() {
+        if group != 0 {
+            run_start = n + 1;
+        } else if n + 1 - run_start > gap.len().max(1) {
+            gap = run_start..n + 1;
+        }
+    }
+    let join = |out: &mut Vec<u8>, groups: &[u16]| {
+        for (n, &group) in groups.iter().enumerate() {
+            if n > 0 {
+                out.push(b':');
+            }
+            let digits = 4 - (group | 1).leading_zeros() / 4;
+            out.extend((0..digits).rev().map(|digit| HEX[usize::from(group >> (4 * digit) & 15)]));
+        }
+    };
+    join(out, &groups[..gap.start]);
+    if !gap.is_empty() {
+        out.extend_from_slice(b"::");
+        join(out, &groups[gap.end..]);
+    }
+}
+
+pub fn address(out: &mut Vec<u8>, address: IpAddr) {
+    match address {
+        IpAddr::V4(address) => ipv4(out, address.octets()),
+        IpAddr::V6(address) => ipv6(out, address.octets()),
+    }
+}
+
+/// Four or sixteen bytes as an address, and anything else in hex.
+pub fn address_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+    if let Ok(octets) = bytes.try_into() {
+        ipv4(out, octets);
+    } else if let Ok(octets) = bytes.try_into() {
+        ipv6(out, octets);
+    } else {
+        hex(out, bytes);
+    }
+}
+
+/// `administrator:number` in the three layouts of RFC 4364 section 4.2.
+pub(crate) fn administered(out: &mut Vec<u8>, layout: u8, value: [u8; 6]) {
+    let (administrator, assigned) = value.split_at(if layout == 0 { 2 } else { 4 });
+    match layout {
+        1 => address_bytes(out, administrator),
+        _ => number(out, unsigned(administrator)),
+    }
+    out.push(b':');
+    number(out, unsigned(assigned));
+}
+
+/// `administrator:number`, or `0x` and hex where the type is not one of RFC 4364's.
+pub fn route_distinguisher(out: &mut Vec<u8>, bytes: &[u8]) {
+    match *bytes {
+        [0, layout @ 0..=2, a, b, c, d, e, f] => administered(out, layout, [a, b, c, d, e, f]),
+        _ => {
+            out.extend_from_slice(b"0x");
+            hex(out, bytes);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::{Ipv4Addr, Ipv6Addr};
+
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    #[test]
+    fn route_distinguishers_read_as_in_rfc_4364() {
+        for (bytes, text) in [
+            ([0, 0, 0xfd, 0xe8, 0, 1, 0, 0], "65000:65536"),
+            ([0, 1, 192, 0, 2, 1, 0, 7], "192.0.2.1:7"),
+            ([0, 2, 0, 1, 0, 0, 0, 7], "65536:7"),
+            ([1, 2, 3, 4, 5, 6, 7, 8], "0x0102030405060708"),
+        ] {
+            assert_eq!(string(|out| route_distinguisher(out, &bytes)), text);
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(2), cases: 4000, ..ProptestConfig::default() })]
+
+        #[test]
+        fn addresses_equal_the_standard_library(
+            groups in prop::array::uniform8(prop_oneof![4 => Just(0), 1 => Just(0xffff), 1 => 0..300u16, 1 => any::<u16>()]),
+            octets: [u8; 4],
+            length in 0..=32u8,
+        ) {
+            let expected = Ipv6Addr::from(groups);
+            prop_assert_eq!(string(|out| ipv6(out, expected.octets())), expected.to_string());
+            let expected = Ipv4Addr::from(octets);
+            prop_assert_eq!(string(|out| ipv4(out, octets)), expected.to_string());
+            prop_assert_eq!(string(|out| ipv4_prefix(out, octets, length)), format!("{expected}/{length}"));
+        }
+    }
+}
