@@ -6,6 +6,7 @@
 
 pub mod bgp;
 pub mod bmp;
+pub mod encode;
 mod error;
 pub mod frame;
 mod reader;
