@@ -1,0 +1,1 @@
+"""One module per named section; each has `run(bench) -> Table`."""

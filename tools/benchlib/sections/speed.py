@@ -1,0 +1,42 @@
+"""The whole collector with default settings, against pmbmpd and against NetGauze plus JSON."""
+
+from functools import partial
+
+from benchlib import bmplake, pmbmpd
+from benchlib.context import Bench
+from benchlib.decoders import nanoseconds_per_route
+from benchlib.report import MIB, Table, notice
+
+WITHOUT_RAW = "[archive]\nraw_routes = false\n"
+
+
+def run(bench: Bench) -> Table:
+    table = Table("user and system CPU from first byte to last file; pmbmpd runs once; rows checked")
+    for feed in bench.feeds.standard:
+        name, packed = feed.name, feed.name == "packed"
+        notice(f"speed: {name}, {feed.rows.routes:,} routes")
+        [ours] = bench.medians([partial(bmplake.collect, bench, feed)], bmplake.cpu_seconds)
+        _describe(table, f"{name}: bmplake", ours, most_bytes=32 if packed else None)
+        lean = bmplake.collect(bench, feed, config=WITHOUT_RAW)
+        lean_bytes = lean.stored_bytes / lean.routes
+        table.add(f"{name}: bmplake bytes per route without raw", lean_bytes, at_most=18 if packed else None)
+        if not bench.with_peers:
+            continue
+
+        rate = ours.routes_per_cpu_second
+        theirs = pmbmpd.collect(bench, feed)
+        _describe(table, f"{name}: pmbmpd", theirs)
+        table.add(f"{name}: times pmbmpd", rate / theirs.routes_per_cpu_second, at_least=30)
+
+        trial = partial(nanoseconds_per_route, bench.programs.rivals, feed, "netgauze-json")
+        netgauze_rate = 1e9 / bench.medians([trial], float)[0]
+        table.add(f"{name}: NetGauze + JSON routes per CPU second", netgauze_rate)
+        table.add(f"{name}: times NetGauze + JSON", rate / netgauze_rate, at_least=2)
+    return table
+
+
+def _describe(table: Table, label: str, run: bmplake.Run, most_bytes: float | None = None) -> None:
+    table.add(f"{label} routes per CPU second", run.routes_per_cpu_second)
+    table.add(f"{label} wall seconds", run.usage.wall_seconds)
+    table.add(f"{label} peak MiB", run.usage.peak_bytes / MIB)
+    table.add(f"{label} bytes per route", run.stored_bytes / run.routes, at_most=most_bytes)
