@@ -177,6 +177,14 @@ impl Layout {
         )
     }
 
+    /// How many bytes each route of `field` takes.
+    pub fn lengths(self, mut field: &[u8]) -> impl Iterator<Item = usize> {
+        std::iter::from_fn(move || {
+            let before = Some(field.len()).filter(|&length| length > 0)?;
+            self.read(&mut field).map(|_| before - field.len())
+        })
+    }
+
     #[inline(always)]
     fn read<'a>(self, field: &mut &'a [u8]) -> Option<Nlri<'a>> {
         let shape = self.family.shape();

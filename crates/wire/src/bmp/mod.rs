@@ -9,7 +9,7 @@ mod values;
 pub use numbering::{Revision, RevisionSet, RouteTlv};
 pub use peer::{InterfacePeerTypes, PeerDown, PeerHeader, PeerType, PeerUp, Rib};
 pub use stats::{Stat, StatValue};
-pub use tlv::{Tlv, TlvType};
+pub use tlv::{RouteTlvs, Tlv, TlvType};
 pub use values::{RxPeer, Timestamp, path_status, vrf_sequence};
 
 pub const ROUTE_MONITORING: u8 = 0;
@@ -19,6 +19,21 @@ pub const PEER_UP: u8 = 3;
 pub const INITIATION: u8 = 4;
 pub const TERMINATION: u8 = 5;
 pub const ROUTE_MIRRORING: u8 = 6;
+
+/// The types of the TLVs outside Route Monitoring. Each message has its own numbers.
+pub mod info {
+    pub const STRING: u16 = 0;
+    pub const SYS_DESCR: u16 = 1;
+    pub const SYS_NAME: u16 = 2;
+    pub const TABLE_NAME: u16 = 3;
+    pub const ADMIN_LABEL: u16 = 4;
+    pub const REASON: u16 = 1;
+    pub const STATS: u16 = 1;
+    pub const MIRRORED_MESSAGE: u16 = 0;
+    pub const MIRROR_INFORMATION: u16 = 1;
+    /// A value of [`MIRROR_INFORMATION`].
+    pub const MESSAGES_LOST: u16 = 1;
+}
 
 pub fn message_name(kind: u8) -> Option<&'static str> {
     const NAMES: [&str; 7] = [

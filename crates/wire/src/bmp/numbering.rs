@@ -115,17 +115,18 @@ impl RevisionSet {
     }
 
     /// Learns from the TLVs of one Route Monitoring message, the strongest evidence first.
-    pub fn observe(&mut self, tlvs: &[Tlv]) {
-        let numbered = || tlvs.iter().filter_map(|tlv| Some((tlv.standard_type().filter(|n| *n <= 7)?, tlv)));
-        let is_update = |(_, tlv): &(u16, &Tlv)| RouteTlv::BgpMessage.fits(tlv);
-        let Some((update_type, _)) = numbered().find(is_update) else { return };
+    #[inline]
+    pub fn observe<'a>(&mut self, tlvs: impl Iterator<Item = Tlv<'a>> + Clone) {
+        let numbered = tlvs.filter_map(|tlv| Some((tlv.standard_type().filter(|n| *n <= 7)?, tlv)));
+        let is_update = |(_, tlv): &(u16, Tlv)| RouteTlv::BgpMessage.fits(tlv);
+        let Some((update_type, _)) = numbered.clone().find(is_update) else { return };
         self.narrow(|revision| revision.meaning(update_type) == Some(RouteTlv::BgpMessage));
         // Type 5 is also path status, under every numbering.
-        let is_evidence = |&(number, tlv): &(u16, &Tlv)| {
-            number != update_type && !(number == 5 && path_status(tlv.bytes()).is_some())
+        let is_evidence = |&(number, tlv): &(u16, Tlv)| {
+            number != update_type && !(number == 5 && path_status(tlv.bytes(), true).is_some())
         };
-        for (number, tlv) in numbered().filter(is_evidence) {
-            self.narrow(|revision| revision.meaning(number).is_some_and(|kind| kind.is_typical(tlv)));
+        for (number, tlv) in numbered.filter(is_evidence) {
+            self.narrow(|revision| revision.meaning(number).is_some_and(|kind| kind.is_typical(&tlv)));
         }
     }
 }

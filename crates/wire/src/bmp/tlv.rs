@@ -10,6 +10,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::{Revision, RouteTlv};
 use crate::{Error, Reader};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -72,5 +73,58 @@ impl<'a> Tlv<'a> {
     #[inline]
     pub fn standard_type(&self) -> Option<u16> {
         self.kind.enterprise.is_none().then_some(self.kind.number)
+    }
+
+    /// What it is in Route Monitoring.
+    #[inline]
+    pub fn meaning(&self, revision: Revision) -> Option<RouteTlv> {
+        revision.meaning(self.standard_type()?)
+    }
+}
+
+/// The indexed TLVs of a Route Monitoring message. The first error is the last item.
+///
+/// The figure of draft-wu-grow-bmp-multi-instance shows its TLV without an index. A sender that
+/// follows the figure is understood, if the TLVs then end where the message does.
+#[derive(Clone, Debug)]
+pub struct RouteTlvs<'a> {
+    reader: Reader<'a>,
+    instance_name: TlvType,
+    is_unindexed: Option<bool>,
+}
+
+impl<'a> RouteTlvs<'a> {
+    #[inline]
+    pub fn new(reader: Reader<'a>, instance_name: TlvType) -> Self {
+        Self { reader, instance_name, is_unindexed: None }
+    }
+
+    pub fn has_unindexed_name(&self) -> bool {
+        self.is_unindexed == Some(true)
+    }
+
+    #[cold]
+    fn fits_unindexed(&mut self) -> bool {
+        let mut trial = Self { is_unindexed: Some(true), ..self.clone() };
+        *self.is_unindexed.get_or_insert_with(|| trial.all(|tlv| tlv.is_ok()))
+    }
+}
+
+impl<'a> Iterator for RouteTlvs<'a> {
+    type Item = Result<Tlv<'a>, Error>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        let is_unindexed = match *self.reader.rest() {
+            [] => return None,
+            // An index starts with one of these two bytes, and a name does not.
+            [_, _, _, _, 0x00 | 0x80, ..] => false,
+            [high, low, ..] => {
+                TlvType::standard(u16::from_be_bytes([high, low])) == self.instance_name
+                    && self.fits_unindexed()
+            }
+            _ => false,
+        };
+        Some(Tlv::read(&mut self.reader, 4, !is_unindexed).inspect_err(|_| self.reader = Reader::default()))
     }
 }

@@ -5,41 +5,41 @@ use crate::{Reader, text};
 
 /// The status bitmap and the optional reason of draft-ietf-grow-bmp-path-marking-tlv.
 ///
-/// No bit of the first byte is assigned, which tells it from a table name of the same type number.
+/// No bit of the first byte is assigned. Where the type number `is_shared` with a table name or a
+/// sequence number, that and the length tell them apart.
 #[inline]
-pub fn path_status(value: &[u8]) -> Option<(u32, Option<u16>)> {
-    match *value {
-        [0, a, b, c] => Some((u32::from_be_bytes([0, a, b, c]), None)),
-        [0, a, b, c, high, low] => {
-            Some((u32::from_be_bytes([0, a, b, c]), Some(u16::from_be_bytes([high, low]))))
-        }
+pub fn path_status(value: &[u8], is_shared: bool) -> Option<(u32, Option<u16>)> {
+    let (&bits, reason) = value.split_first_chunk().filter(|(bits, _)| !is_shared || bits[0] == 0)?;
+    match *reason {
+        [] => Some((u32::from_be_bytes(bits), None)),
+        [high, low] => Some((u32::from_be_bytes(bits), Some(u16::from_be_bytes([high, low])))),
         _ => None,
     }
 }
 
+/// A time in Unix microseconds.
+///
 /// ```text
 /// | kind (1) | seconds (4) | microseconds (4, optional) |
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Timestamp {
-    pub kind: u8,
-    pub name: Option<&'static str>,
-    pub micros: i64,
+pub enum Timestamp {
+    Trigger(i64),
+    Export(i64),
+    /// When a route entered the Adj-RIB-In (0), the Loc-RIB (1) or the Adj-RIB-Out (2).
+    Rib(usize, i64),
 }
 
 impl Timestamp {
     pub fn decode(value: &[u8], revision: Revision) -> Option<Self> {
-        const NAMES: [&str; 5] = ["trigger", "export", "adj-rib-in", "loc-rib", "adj-rib-out"];
         let (&kind, time) = value.split_first().filter(|(_, time)| matches!(time.len(), 4 | 8))?;
         let micros = (text::unsigned(&time[..4]) * 1_000_000 + text::unsigned(&time[4..])) as i64;
-        let first_kind = u8::from(revision != Revision::R20);
-        let name = kind.checked_sub(first_kind).and_then(|n| NAMES.get(usize::from(n))).copied();
-        (micros != 0).then_some(Self { kind, name, micros })
-    }
-
-    /// Whether it says when a route entered a RIB.
-    pub fn is_rib_time(self) -> bool {
-        self.name.is_some_and(|name| name.contains("rib"))
+        match kind.checked_sub(u8::from(revision != Revision::R20)).filter(|_| micros != 0)? {
+            0 => Some(Self::Trigger(micros)),
+            1 => Some(Self::Export(micros)),
+            kind @ 2..=4 => Some(Self::Rib(usize::from(kind) - 2, micros)),
+            _ => None,
+        }
     }
 }
 

@@ -1,0 +1,255 @@
+//! Matches indexed TLVs to routes. An NLRI's own TLV beats a group's, and that beats one for all.
+
+use bmplake_wire::Fault;
+use bmplake_wire::bmp::Tlv;
+use foldhash::HashMap;
+
+use super::{Decoder, note};
+use crate::record::{Marks, RouteRun, Source, TlvRef};
+use crate::{Part, Span, Warning};
+
+/// How many TLVs a message may attach to routes, per byte of its length. Groups multiply them.
+const ATTACHMENTS_PER_BYTE: usize = 8;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Mark {
+    Status(u32, Option<u16>),
+    RxPeer(Span),
+    OriginVrf(Span),
+    PreviousVrf(Span),
+    Sequence { whole: Span, previous: Span, origin: Span },
+    RibTime(usize, i64),
+    Table(Span),
+    Other(TlvRef),
+}
+
+impl Mark {
+    /// The bytes that it adds to each of its rows.
+    fn weight(self) -> u64 {
+        match self {
+            Self::Other(TlvRef { value, .. }) | Self::Sequence { whole: value, .. } | Self::RxPeer(value) => {
+                u64::from(value.length) + 4
+            }
+            _ => 0,
+        }
+    }
+}
+
+/// An NLRI's number, whether it is named through a group, and a position in [`Marker::indexed`].
+type Attachment = (u32, bool, u32);
+
+/// One message's TLVs.
+#[derive(Default)]
+pub(super) struct Marker {
+    common: Vec<Mark>,
+    indexed: Vec<(u16, Mark)>,
+    /// Members by group number, without the G bit.
+    groups: HashMap<u16, Span>,
+    repeated_group: bool,
+    attachments: Vec<Attachment>,
+    runs: Vec<RouteRun>,
+}
+
+impl Marker {
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.common.is_empty() && self.indexed.is_empty()
+    }
+
+    #[inline]
+    pub(super) fn clear(&mut self) {
+        self.common.clear();
+        self.indexed.clear();
+        if !self.groups.is_empty() {
+            self.groups.clear();
+            self.groups.shrink_to(16);
+            self.repeated_group = false;
+        }
+    }
+
+    pub(super) fn add(&mut self, index: u16, mark: Mark) {
+        if index == 0 { self.common.push(mark) } else { self.indexed.push((index, mark)) }
+    }
+
+    /// Older revisions put the group's number first in the value, and zero in the index.
+    pub(super) fn add_group(&mut self, index: u16, span: Span, value: &[u8]) {
+        let (number, members) = match (index, value) {
+            (0, &[high, low, ..]) => {
+                (u16::from_be_bytes([high, low]), Span { start: span.start + 2, length: span.length - 2 })
+            }
+            _ => (index, span),
+        };
+        self.repeated_group |= *self.groups.entry(number & !Tlv::GROUP).or_insert(members) != members;
+    }
+
+    /// Fills `attachments`, in order of NLRI and precedence.
+    fn attach(
+        &mut self,
+        bytes: &[u8],
+        routes: u32,
+        budget: usize,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<(), Fault> {
+        let is_nlri = |index: u16| index & Tlv::GROUP == 0 && (1..=routes).contains(&index.into());
+        if self.repeated_group {
+            note(warnings, Warning::RepeatedGroup);
+        }
+        let mut budget = budget.checked_sub(self.common.len() * routes as usize);
+        for (position, &(index, _)) in (0..).zip(&self.indexed) {
+            if is_nlri(index) {
+                self.attachments.push((index.into(), false, position));
+                continue;
+            }
+            let Some(members) = self.groups.get(&(index & !Tlv::GROUP)) else {
+                note(warnings, Warning::TlvIndex(index));
+                continue;
+            };
+            if index & Tlv::GROUP == 0 {
+                note(warnings, Warning::GroupWithoutFlag(index));
+            }
+            let members = bytes[members.range()].as_chunks().0;
+            budget = budget.and_then(|budget| budget.checked_sub(members.len()));
+            if budget.is_none() {
+                break;
+            }
+            for member in members.iter().map(|&member| u16::from_be_bytes(member)) {
+                match is_nlri(member) {
+                    true => self.attachments.push((member.into(), true, position)),
+                    false => note(warnings, Warning::GroupMember(member)),
+                }
+            }
+        }
+        self.attachments.sort_unstable();
+        self.attachments.dedup();
+        budget.map(drop).ok_or(Fault::Limit("TLVs per message byte"))
+    }
+
+    /// Gives `run` its own marks, then the common ones.
+    fn apply(
+        &self,
+        own: &[Attachment],
+        run: &mut RouteRun,
+        part: &mut Part,
+        bytes: &[u8],
+        warnings: &mut Vec<Warning>,
+    ) {
+        let first_tlv = part.tlvs.len() as u32;
+        let (mut marks, mut table, mut ends) = (Marks::default(), Span::default(), None);
+        let fill = |slot: &mut Span, value| *slot = if slot.is_empty() { value } else { *slot };
+        let own = own.iter().map(|&(.., position)| self.indexed[position as usize].1);
+        for mark in own.chain(self.common.iter().copied()) {
+            match mark {
+                // Several of these add up.
+                Mark::Status(bits, reason) => {
+                    *marks.path_status.get_or_insert(0) |= bits;
+                    marks.path_status_reason = marks.path_status_reason.or(reason);
+                }
+                Mark::RxPeer(value) => fill(&mut marks.rx_peer, value),
+                Mark::OriginVrf(name) => fill(&mut marks.origin_vrf, name),
+                Mark::PreviousVrf(name) => fill(&mut marks.previous_vrf, name),
+                Mark::Sequence { whole, previous, origin } => {
+                    fill(&mut marks.previous_vrf_sequence, whole);
+                    ends.get_or_insert([previous, origin]);
+                }
+                Mark::RibTime(rib, time) => _ = marks.rib_times[rib].get_or_insert(time),
+                Mark::Table(name) => fill(&mut table, name),
+                Mark::Other(tlv) => part.tlvs.push(tlv),
+            }
+        }
+        for (name, end) in
+            [&mut marks.previous_vrf, &mut marks.origin_vrf].into_iter().zip(ends.into_iter().flatten())
+        {
+            fill(name, end);
+            if bytes[name.range()] != bytes[end.range()] {
+                note(warnings, Warning::VrfSequence);
+            }
+        }
+        if !table.is_empty() {
+            let vrf = Some(part.intern_vrf(&bytes[table.range()]));
+            run.heading.source =
+                part.intern_source(Source { vrf, ..part.sources[run.heading.source as usize] });
+        }
+        if part.tlvs.len() as u32 > first_tlv {
+            marks.tlvs = first_tlv..part.tlvs.len() as u32;
+        }
+        if marks != Marks::default() {
+            run.marks = Some(part.marks.len() as u32);
+            part.marks.push(marks);
+        }
+    }
+
+    /// Appends `run` to the part, cut wherever the next route has other TLVs.
+    fn split(
+        &self,
+        run: RouteRun,
+        mut attachments: &[Attachment],
+        part: &mut Part,
+        bytes: &[u8],
+        warnings: &mut Vec<Warning>,
+    ) {
+        let mut previous: Option<&[Attachment]> = None;
+        let mut start = run.nlri.start;
+        for (index, length) in (run.first_index..).zip(run.layout.lengths(&bytes[run.nlri.range()])) {
+            let own;
+            (own, attachments) =
+                attachments.split_at(attachments.iter().take_while(|own| own.0 == index).count());
+            let is_same = previous.is_some_and(|other| other.iter().map(|a| a.2).eq(own.iter().map(|a| a.2)));
+            match part.runs.last_mut() {
+                Some(last) if is_same => {
+                    last.routes += 1;
+                    last.nlri.length += length as u32;
+                }
+                _ => {
+                    let nlri = Span { start, length: length as u32 };
+                    let mut piece = RouteRun { nlri, routes: 1, first_index: index, ..run };
+                    self.apply(own, &mut piece, part, bytes, warnings);
+                    part.runs.push(piece);
+                }
+            }
+            (previous, start) = (Some(own), start + length as u32);
+        }
+    }
+}
+
+impl Decoder<'_> {
+    /// Marks the runs from `first_run` on. `routes` is their number if the whole UPDATE was decoded;
+    /// otherwise indexes cannot be trusted (draft-ietf-grow-bmp-tlv section 4.3).
+    #[inline(never)]
+    pub(super) fn mark_routes(
+        &mut self,
+        part: usize,
+        first_run: usize,
+        routes: Option<u32>,
+    ) -> Result<(), Fault> {
+        let (part, marker, warnings) =
+            (&mut self.parts.list[part], &mut self.scratch.marks, &mut self.scratch.warnings);
+        marker.attachments.clear();
+        if let Some(routes) = routes.filter(|_| !marker.indexed.is_empty()) {
+            marker.attach(self.bytes, routes, self.message.len() * ATTACHMENTS_PER_BYTE, warnings)?;
+        }
+        let rows: u64 = part.runs[first_run..].iter().map(|run| u64::from(run.routes)).sum();
+        let own =
+            marker.attachments.iter().map(|&(.., position)| marker.indexed[position as usize].1.weight());
+        let expanded = own.sum::<u64>() + rows * marker.common.iter().map(|mark| mark.weight()).sum::<u64>();
+        if expanded > self.state.options.limits.expanded_bytes.into() {
+            return Err(Fault::Limit("expanded_bytes"));
+        }
+        marker.runs.clear();
+        marker.runs.extend(part.runs.drain(first_run..));
+        if marker.runs.len() > 1 && !marker.attachments.is_empty() {
+            note(warnings, Warning::IndexAcrossFields);
+        }
+        let mut rest = &marker.attachments[..];
+        for mut run in marker.runs.iter().copied() {
+            let own;
+            (own, rest) = rest.split_at(rest.partition_point(|own| own.0 < run.first_index + run.routes));
+            if own.is_empty() {
+                marker.apply(&[], &mut run, part, self.bytes, warnings);
+                part.runs.push(run);
+            } else {
+                marker.split(run, own, part, self.bytes, warnings);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,118 @@
+//! The TLVs of a version 4 Route Monitoring message, read before its UPDATE.
+
+use bmplake_wire::bgp::{self, Capability};
+use bmplake_wire::bmp::{self, Revision, RouteTlv, RouteTlvs, RxPeer, Timestamp, Tlv};
+use bmplake_wire::{Error, Fault, Reader};
+
+use super::marks::Mark;
+use super::{Decoder, Subject};
+use crate::record::TlvRef;
+use crate::{PathIds, Warning};
+
+impl<'a> Decoder<'a> {
+    /// Completes the subject, fills the scratch buffers, and returns the BGP message.
+    #[inline]
+    pub(super) fn route_tlvs(
+        &mut self,
+        mut body: Reader<'a>,
+        subject: &mut Subject<'a>,
+    ) -> Result<Reader<'a>, Error> {
+        self.scratch.stateless.clear();
+        self.scratch.marks.clear();
+        let mut update = Err(Fault::Missing("the BGP Message TLV").at(body.offset()));
+        // Up to revision 9, the UPDATE was not in a TLV.
+        if body.rest().starts_with(&[0xff; 2]) {
+            let mut start = body;
+            bgp::Message::read(&mut body, false)?;
+            update = start.take(start.len() - body.len(), "the BGP message");
+        }
+        let instance_name = self.state.options.numbers.instance_name;
+        let mut tlvs = RouteTlvs::new(body, instance_name);
+        if !self.state.revisions.is_settled() {
+            self.state.revisions.observe(tlvs.clone().flatten());
+        }
+        let revision = self.state.revisions.likeliest();
+        let (mut repeated, mut is_numbered) = (None, false);
+        for tlv in &mut tlvs {
+            match tlv {
+                Ok(tlv) if tlv.kind == instance_name => self.instance_name(&tlv, subject),
+                Ok(tlv) if tlv.meaning(revision) == Some(RouteTlv::BgpMessage) => {
+                    self.expect_no_index(&tlv);
+                    if std::mem::replace(&mut update, Ok(tlv.value)).is_ok() {
+                        repeated = Some(tlv.value.error(Fault::Repeated("the BGP Message TLV")));
+                    }
+                }
+                Ok(tlv) => {
+                    is_numbered |= tlv.meaning(revision).is_some();
+                    self.optional_tlv(&tlv, revision, subject);
+                }
+                Err(error) if update.is_ok() => self.warn(Warning::Tolerated(error)),
+                Err(error) => update = Err(error),
+            }
+        }
+        if is_numbered {
+            self.envelope.get_or_insert_default().revision = Some(revision);
+            self.extend_flags(subject);
+        }
+        if tlvs.has_unindexed_name() {
+            self.warn(Warning::UnindexedInstanceName);
+        }
+        self.state.peers.tags_routes |= !subject.instance.is_empty();
+        repeated.map_or(update, Err)
+    }
+
+    #[inline(never)]
+    fn optional_tlv(&mut self, tlv: &Tlv<'a>, revision: Revision, subject: &mut Subject<'a>) {
+        let numbers = self.state.options.numbers;
+        let (value, span) = (tlv.bytes(), self.span(tlv.bytes()));
+        let is_name = RouteTlv::TableName.fits(tlv);
+        let meaning = tlv.meaning(revision);
+        let status = bmp::path_status(value, meaning.is_some()).filter(|_| tlv.kind == numbers.path_status);
+        let mark = match meaning {
+            _ if status.is_some() => status.map(|(bits, reason)| Mark::Status(bits, reason)),
+            Some(kind) if !kind.fits(tlv) => None,
+            Some(RouteTlv::Group) => return self.scratch.marks.add_group(tlv.index, span, value),
+            Some(RouteTlv::TableName) if tlv.index != 0 => Some(Mark::Table(span)),
+            Some(RouteTlv::TableName) if subject.table.is_empty() => return subject.table = value,
+            Some(RouteTlv::TableName) => return self.warn(Warning::RepeatedTlv(tlv.kind)),
+            Some(RouteTlv::Stateless) => return self.stateless(tlv, subject.header.is_loc_rib()),
+            Some(_) if self.envelope_tlv(tlv, revision) => return,
+            Some(_) => match Timestamp::decode(value, revision) {
+                Some(Timestamp::Rib(rib, time)) => Some(Mark::RibTime(rib, time)),
+                _ => None,
+            },
+            None if tlv.kind == numbers.rx_peer_address => RxPeer::decode(value).map(|_| Mark::RxPeer(span)),
+            None if tlv.kind == numbers.origin_vrf => is_name.then_some(Mark::OriginVrf(span)),
+            None if tlv.kind == numbers.previous_vrf => is_name.then_some(Mark::PreviousVrf(span)),
+            None if tlv.kind == numbers.previous_vrf_sequence => {
+                bmp::vrf_sequence(value).and_then(|mut names| {
+                    let previous = names.next()?;
+                    let origin = names.last().unwrap_or(previous);
+                    Some(Mark::Sequence {
+                        whole: span,
+                        previous: self.span(previous),
+                        origin: self.span(origin),
+                    })
+                })
+            }
+            None if tlv.kind == numbers.path_status => None,
+            None => {
+                self.warn(Warning::UnknownTlv(tlv.kind));
+                Some(Mark::Other(TlvRef { kind: tlv.kind, value: span }))
+            }
+        };
+        let mark = mark.unwrap_or_else(|| {
+            self.warn(Warning::MalformedTlv(tlv.kind));
+            Mark::Other(TlvRef { kind: tlv.kind, value: span })
+        });
+        self.scratch.marks.add(tlv.index, mark);
+    }
+
+    /// Overrides the Peer Up for the families that it lists, in this message alone.
+    fn stateless(&mut self, tlv: &Tlv, is_loc_rib: bool) {
+        self.expect_no_index(tlv);
+        for offer in Capability::read(&mut { tlv.value }).into_iter().flat_map(Capability::add_path) {
+            PathIds::stated(offer, is_loc_rib).merge_into(&mut self.scratch.stateless);
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Whether NLRI carry ADD-PATH identifiers (RFC 7911). Nothing in an UPDATE says so.
+
+use bmplake_wire::bgp::{AddPath, Family, Field, Layout, Open, Survey};
+use bmplake_wire::bmp::{PeerHeader, PeerUp, Rib};
+use serde::{Deserialize, Serialize};
+
+/// Far more families than exist. It keeps the cost of a lookup constant.
+pub(crate) const MAX_FAMILIES: usize = 64;
+
+/// The directions in which a family has path identifiers, as the monitored router sees them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PathIds {
+    pub family: Family,
+    pub inbound: bool,
+    pub outbound: bool,
+}
+
+impl PathIds {
+    /// From a Stateless Parsing TLV. For Loc-RIB the mode means nothing (RFC 9069 section 5.2).
+    pub(crate) fn stated(offer: AddPath, is_loc_rib: bool) -> Self {
+        Self {
+            family: offer.family,
+            inbound: offer.receive || is_loc_rib,
+            outbound: offer.send && !is_loc_rib,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn find(list: &[Self], family: Family, rib: Rib) -> Option<bool> {
+        let ids = list.iter().find(|ids| ids.family == family)?;
+        Some(if rib.is_out() { ids.outbound } else { ids.inbound })
+    }
+
+    pub(crate) fn merge_into(self, list: &mut Vec<Self>) {
+        if let Some(known) = list.iter_mut().find(|known| known.family == self.family) {
+            known.inbound |= self.inbound;
+            known.outbound |= self.outbound;
+        } else if list.len() < MAX_FAMILIES {
+            list.push(self);
+        }
+    }
+}
+
+/// The families for which the two OPENs of a Peer Up agree on ADD-PATH in some direction.
+pub fn agreed_path_ids(header: &PeerHeader, up: &PeerUp) -> Vec<PathIds> {
+    let offers = |open: Option<Open>| {
+        let mut offers = Vec::new();
+        // The Peer Up has reported any fault; the capabilities before it still count.
+        let _ = open.map(|open| {
+            open.for_each_capability(|capability| {
+                capability
+                    .add_path()
+                    .for_each(|offer| PathIds::stated(offer, header.is_loc_rib()).merge_into(&mut offers));
+            })
+        });
+        offers
+    };
+    let (mut agreed, received) = (offers(up.sent), offers(up.received));
+    if header.is_loc_rib() {
+        received.into_iter().for_each(|ids| ids.merge_into(&mut agreed));
+        return agreed;
+    }
+    agreed.retain_mut(|ours| {
+        ours.inbound &= PathIds::find(&received, ours.family, Rib::OutPre) == Some(true);
+        ours.outbound &= PathIds::find(&received, ours.family, Rib::InPre) == Some(true);
+        ours.inbound || ours.outbound
+    });
+    agreed
+}
+
+/// Reads a field the expected way, or else the other way.
+#[inline]
+pub(crate) fn survey(field: &Field, path_ids: bool) -> Option<(Layout, Survey)> {
+    let reading = |path_ids| {
+        let layout = Layout { family: field.family, withdrawn: field.withdrawn, path_ids };
+        Some((layout, layout.survey(field.nlri.rest())?))
+    };
+    match reading(path_ids) {
+        // No router repeats a default route, but the zeros of a path identifier read like that.
+        Some(plain) if !path_ids && plain.1.defaults >= 2 => reading(true).or(Some(plain)),
+        Some(expected) => Some(expected),
+        None => reading(!path_ids),
+    }
+}
