@@ -24,7 +24,7 @@ pub struct Update<'a> {
     announced: Reader<'a>,
     next_hop: &'a [u8],
     as_path: &'a [u8],
-    /// The attributes before and after MP_REACH_NLRI, which are equal for routes with one path.
+    /// The whole attributes before and after MP_REACH_NLRI, which are equal for routes with one path.
     pub attributes: [&'a [u8]; 2],
     /// The type of the first attribute that is malformed or repeated.
     pub faulty_attribute: Option<u8>,
@@ -47,6 +47,8 @@ impl<'a> Update<'a> {
                 Ok(attribute) => attribute,
                 Err(error) => {
                     update.attribute_overrun = Some(error);
+                    let last = &mut update.attributes[usize::from(!update.attributes[1].is_empty())];
+                    *last = &last[..last.len() - (block.len() - start)];
                     break;
                 }
             };

@@ -1,0 +1,99 @@
+//! Numbers distinct values in the order in which they first come.
+
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+/// The longest bytes that fit a word together with their length.
+const SHORT: usize = 7;
+const SMALL: usize = 256;
+const UNSEEN: u32 = u32::MAX;
+
+/// Holds either numbers or byte strings.
+pub(crate) struct Dictionary {
+    /// A word and its key. The word is a number, a short string, or a longer string's hash.
+    table: HashTable<(u64, u32)>,
+    small: [u32; SMALL],
+    hasher: RandomState,
+    /// The numbers, or where each string ends in `bytes`.
+    numbers: Vec<i64>,
+    bytes: Vec<u8>,
+}
+
+impl Default for Dictionary {
+    fn default() -> Self {
+        let (table, hasher) = Default::default();
+        Self { table, small: [UNSEEN; SMALL], hasher, numbers: Vec::new(), bytes: Vec::new() }
+    }
+}
+
+impl Dictionary {
+    pub(crate) fn clear(&mut self) {
+        if !self.numbers.is_empty() {
+            self.table.clear();
+            self.small = [UNSEEN; SMALL];
+            self.numbers.clear();
+            self.bytes.clear();
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.numbers.len()
+    }
+
+    pub(crate) fn numbers(&self) -> &[i64] {
+        &self.numbers
+    }
+
+    pub(crate) fn strings(&self) -> impl Iterator<Item = &[u8]> {
+        (0..self.len() as u32).map(|key| self.string(key))
+    }
+
+    #[inline]
+    fn string(&self, key: u32) -> &[u8] {
+        let start = key.checked_sub(1).map_or(0, |previous| self.numbers[previous as usize]);
+        &self.bytes[start as usize..self.numbers[key as usize] as usize]
+    }
+
+    #[inline(always)]
+    pub(crate) fn number(&mut self, number: i64) -> u32 {
+        if let Some(key) = self.small.get_mut(number as usize) {
+            if *key == UNSEEN {
+                *key = self.numbers.len() as u32;
+                self.numbers.push(number);
+            }
+            return *key;
+        }
+        let word = number as u64;
+        match self.table.find(self.hasher.hash_one(word), |entry| entry.0 == word) {
+            Some(entry) => entry.1,
+            None => self.insert(word, number),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn bytes(&mut self, bytes: &[u8]) -> u32 {
+        let is_short = bytes.len() <= SHORT;
+        let word = match is_short {
+            true => bytes.iter().fold(bytes.len() as u64, |word, &byte| word << 8 | u64::from(byte)),
+            false => self.hasher.hash_one(bytes) | 1 << 63,
+        };
+        let is_equal = |entry: &(u64, u32)| entry.0 == word && (is_short || self.string(entry.1) == bytes);
+        match self.table.find(self.hasher.hash_one(word), is_equal) {
+            Some(entry) => entry.1,
+            None => {
+                self.bytes.extend_from_slice(bytes);
+                self.insert(word, self.bytes.len() as i64)
+            }
+        }
+    }
+
+    fn insert(&mut self, word: u64, number: i64) -> u32 {
+        let key = self.numbers.len() as u32;
+        self.numbers.push(number);
+        self.table
+            .insert_unique(self.hasher.hash_one(word), (word, key), |entry| self.hasher.hash_one(entry.0));
+        key
+    }
+}

@@ -1,0 +1,127 @@
+//! Turns a batch into Parquet files.
+//!
+//! The small tables go through Arrow. `routes` and `messages` are written page by page, straight
+//! from runs and dictionary keys, since expanding them into Arrow arrays first costs several times
+//! as much. A property test holds the two ways equal.
+
+mod arrow;
+mod chunk;
+mod coded;
+mod packing;
+mod pages;
+mod plain;
+#[cfg(test)]
+mod tests;
+
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bmplake_session::Batch;
+use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_writer::ArrowWriterOptions;
+use parquet::basic::{Compression, ZstdLevel};
+use parquet::errors::Result;
+use parquet::file::metadata::KeyValue;
+use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
+use parquet::file::writer::SerializedFileWriter;
+
+use crate::columns::{Buffers, Columns};
+use crate::layout::{Partition, date_of, instance_value, router_value};
+use crate::schema::{FORMAT_VERSION, FORMAT_VERSION_KEY};
+use crate::tables::{self, Input};
+use crate::{Origin, Table};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct EncodeOptions {
+    /// Whether cleanly decoded Route Monitoring keeps its `raw` bytes.
+    pub raw_routes: bool,
+}
+
+impl Default for EncodeOptions {
+    fn default() -> Self {
+        Self { raw_routes: true }
+    }
+}
+
+/// One per thread, as it reuses its buffers.
+pub struct Encoder {
+    options: EncodeOptions,
+    columns: Buffers,
+    pages: pages::Buffers,
+    file: Vec<u8>,
+}
+
+impl Encoder {
+    pub fn new(options: EncodeOptions) -> Self {
+        Self { options, columns: Buffers::default(), pages: pages::Buffers::default(), file: Vec::new() }
+    }
+
+    /// Calls `store` with one whole file for each table and instance that has rows.
+    pub fn encode(
+        &mut self,
+        origin: &Origin,
+        batch: &Batch,
+        store: &mut dyn FnMut(&Partition, &[u8]) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let (router, date) = (router_value(&origin.router), date_of(batch.day()));
+        for part in batch.parts() {
+            let input = Input { origin, batch, part, raw_routes: self.options.raw_routes };
+            for table in Table::ALL {
+                let groups = tables::row_groups(table, input);
+                if groups.is_empty() {
+                    continue;
+                }
+                self.file.clear();
+                match table {
+                    Table::Routes | Table::Messages => self.write_pages(table, input, groups)?,
+                    Table::Peers | Table::Stats | Table::Sessions => {
+                        self.write_arrow(table, input, groups)?
+                    }
+                }
+                let instance = instance_value(&part.instance);
+                store(&Partition { table, router: router.clone(), instance, date }, &self.file)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn write_arrow(&mut self, table: Table, input: Input, groups: Vec<Range<usize>>) -> Result<()> {
+        let options =
+            ArrowWriterOptions::new().with_properties(properties().build()).with_skip_arrow_metadata(true);
+        let mut writer = ArrowWriter::try_new_with_options(&mut self.file, table.schema(), options)?;
+        for records in groups {
+            let mut arrays = arrow::Arrays::default();
+            tables::fill(table, input, records, &mut Columns::new(&mut arrays, &mut self.columns));
+            writer.write(&arrays.finish(table)?)?;
+        }
+        writer.close().map(drop)
+    }
+
+    fn write_pages(&mut self, table: Table, input: Input, groups: Vec<Range<usize>>) -> Result<()> {
+        let schema = pages::schema(table)?;
+        let mut writer = SerializedFileWriter::new(
+            &mut self.file,
+            schema.root_schema_ptr(),
+            Arc::new(properties().build()),
+        )?;
+        for records in groups {
+            let mut group = pages::RowGroup::new(writer.next_row_group()?, &schema, &mut self.pages);
+            tables::fill(table, input, records, &mut Columns::new(&mut group, &mut self.columns));
+            group.finish()?;
+        }
+        writer.close().map(drop)
+    }
+}
+
+/// What every file of the archive is written with.
+pub(crate) fn properties() -> WriterPropertiesBuilder {
+    WriterProperties::builder()
+        .set_compression(Compression::ZSTD(ZstdLevel::default()))
+        .set_statistics_enabled(EnabledStatistics::Chunk)
+        .set_offset_index_disabled(true)
+        .set_key_value_metadata(Some(vec![KeyValue::new(
+            FORMAT_VERSION_KEY.into(),
+            FORMAT_VERSION.to_string(),
+        )]))
+}

@@ -1,0 +1,138 @@
+//! Writes a row group's columns as pages of our own making.
+
+use std::io::Write;
+use std::sync::{Arc, OnceLock};
+
+use parquet::arrow::ArrowSchemaConverter;
+use parquet::data_type::ByteArray;
+use parquet::errors::Result;
+use parquet::file::statistics::Statistics;
+use parquet::file::writer::SerializedRowGroupWriter;
+use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor};
+
+use super::chunk::{self, Chunk};
+use super::{coded, plain};
+use crate::Table;
+use crate::columns::{Data, Sink};
+use crate::schema::{Column, Kind, Leaf};
+
+/// Longer bounds would bloat the footer.
+const MAX_BOUND_BYTES: usize = 64;
+
+#[derive(Default)]
+pub(super) struct Buffers {
+    chunk: chunk::Buffers,
+    coded: coded::Buffers,
+}
+
+/// The Parquet schema that the Arrow writer would use.
+pub(super) fn schema(table: Table) -> Result<SchemaDescPtr> {
+    static SCHEMAS: [OnceLock<SchemaDescPtr>; 5] = [const { OnceLock::new() }; 5];
+    if let Some(schema) = SCHEMAS[table as usize].get() {
+        return Ok(schema.clone());
+    }
+    let schema = Arc::new(ArrowSchemaConverter::new().convert(&table.schema())?);
+    Ok(SCHEMAS[table as usize].get_or_init(|| schema).clone())
+}
+
+/// The least and the greatest value of a column.
+#[derive(Default)]
+pub(super) enum Bounds {
+    #[default]
+    Unknown,
+    Numbers(i64, i64),
+    Bytes(Vec<u8>, Vec<u8>),
+}
+
+impl Bounds {
+    pub(super) fn of_numbers(numbers: &[i64]) -> Self {
+        let Some(&first) = numbers.first() else { return Self::Unknown };
+        let (min, max) =
+            numbers.iter().fold((first, first), |(min, max), &number| (min.min(number), max.max(number)));
+        Self::Numbers(min, max)
+    }
+
+    fn statistics(self, leaf: Leaf, nulls: usize) -> Statistics {
+        let nulls = Some(nulls as u64);
+        let (mut numbers, mut bytes) = (None, None);
+        match self {
+            Self::Numbers(min, max) => numbers = Some((min, max)),
+            Self::Bytes(min, max) if min.len().max(max.len()) <= MAX_BOUND_BYTES => {
+                bytes = Some((ByteArray::from(min), ByteArray::from(max)));
+            }
+            _ => {}
+        }
+        let ((min, max), (first, last)) = (numbers.unzip(), bytes.unzip());
+        match leaf {
+            Leaf::Bool => Statistics::boolean(min.map(|n| n != 0), max.map(|n| n != 0), None, nulls, false),
+            Leaf::Int32 => {
+                Statistics::int32(min.map(|n| n as i32), max.map(|n| n as i32), None, nulls, false)
+            }
+            Leaf::Int64 | Leaf::Time => Statistics::int64(min, max, None, nulls, false),
+            Leaf::Bytes | Leaf::Text(_) => Statistics::byte_array(first, last, None, nulls, false),
+        }
+    }
+}
+
+/// What the pages of one leaf held.
+#[derive(Default)]
+pub(super) struct Summary {
+    pub(super) rows: usize,
+    pub(super) nulls: usize,
+    pub(super) bounds: Bounds,
+}
+
+pub(super) struct RowGroup<'a, W: Write + Send> {
+    writer: SerializedRowGroupWriter<'a, W>,
+    schema: &'a SchemaDescriptor,
+    buffers: &'a mut Buffers,
+    leaves_written: usize,
+    outcome: Result<()>,
+}
+
+impl<'a, W: Write + Send> RowGroup<'a, W> {
+    pub(super) fn new(
+        writer: SerializedRowGroupWriter<'a, W>,
+        schema: &'a SchemaDescriptor,
+        buffers: &'a mut Buffers,
+    ) -> Self {
+        Self { writer, schema, buffers, leaves_written: 0, outcome: Ok(()) }
+    }
+
+    pub(super) fn finish(self) -> Result<()> {
+        self.outcome?;
+        self.writer.close().map(drop)
+    }
+
+    fn write(&mut self, kind: Kind, data: Data) -> Result<()> {
+        for (position, leaf) in kind.leaves().into_iter().enumerate() {
+            let mut chunk = Chunk::new(&mut self.buffers.chunk);
+            let Summary { rows, nulls, bounds } = match data {
+                Data::Coded(cells, runs) => {
+                    let column = coded::Column {
+                        kind,
+                        leaf,
+                        keys: &cells.leaves[position],
+                        lists: &cells.lists,
+                        runs,
+                    };
+                    column.write(&mut self.buffers.coded, &mut chunk)?
+                }
+                Data::Plain(values, packing) => plain::write(values, packing, &mut chunk)?,
+            };
+            let statistics = matches!(kind, Kind::Scalar(_)).then(|| bounds.statistics(leaf, nulls));
+            let (bytes, closed) = chunk.finish(self.schema.column(self.leaves_written), rows, statistics)?;
+            self.writer.append_column(&bytes, closed)?;
+            self.leaves_written += 1;
+        }
+        Ok(())
+    }
+}
+
+impl<W: Write + Send> Sink for RowGroup<'_, W> {
+    fn put(&mut self, column: &Column, data: Data) {
+        if self.outcome.is_ok() {
+            self.outcome = self.write(column.kind, data);
+        }
+    }
+}

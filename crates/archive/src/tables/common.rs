@@ -1,0 +1,100 @@
+//! The types and columns that several tables share.
+
+use bmplake_session::record::{Heading, Source, TlvRef};
+use bmplake_wire::text;
+
+use super::Input;
+use crate::columns::{Columns, Dimension, List, Packing, Value};
+use crate::schema::{Kind, Leaf};
+
+/// A router's text need not be UTF-8. Its exact bytes stay in `messages.raw`.
+pub(super) const LOSSY: Leaf =
+    Leaf::Text(|out, bytes| out.extend_from_slice(String::from_utf8_lossy(bytes).as_bytes()));
+
+pub(super) const BOOL: Kind = Kind::Scalar(Leaf::Bool);
+pub(super) const INT32: Kind = Kind::Scalar(Leaf::Int32);
+pub(super) const INT64: Kind = Kind::Scalar(Leaf::Int64);
+pub(super) const TIME: Kind = Kind::Scalar(Leaf::Time);
+pub(super) const BYTES: Kind = Kind::Scalar(Leaf::Bytes);
+pub(super) const TEXT: Kind = Kind::Scalar(LOSSY);
+pub(super) const TEXTS: Kind = Kind::List(LOSSY);
+pub(super) const ADDRESS: Kind = Kind::Scalar(Leaf::Text(text::address_bytes));
+pub(super) const RD: Kind = Kind::Scalar(Leaf::Text(text::route_distinguisher));
+pub(super) const TLVS: Kind =
+    Kind::Records(&[("type", Leaf::Int32), ("enterprise", Leaf::Int64), ("value", Leaf::Bytes)]);
+
+pub(super) fn tlv_list<'a>(input: Input<'a>, tlvs: impl IntoIterator<Item = &'a TlvRef>) -> impl Value {
+    List(tlvs.into_iter().map(move |tlv| (tlv.kind.number, tlv.kind.enterprise, &input.batch[tlv.value])))
+}
+
+/// The values of the TLVs of one standard type.
+pub(super) fn tlv_values<'a>(
+    input: Input<'a>,
+    tlvs: &'a [TlvRef],
+    number: u16,
+) -> impl Iterator<Item = &'a [u8]> {
+    let is_wanted = move |tlv: &&TlvRef| tlv.kind.number == number && tlv.kind.enterprise.is_none();
+    tlvs.iter().filter(is_wanted).map(move |tlv| &input.batch[tlv.value])
+}
+
+/// `stamps` gives each record's `seq`, `received_at` and number of rows.
+pub(super) fn session_columns(
+    input: Input,
+    stamps: impl Iterator<Item = (Option<i64>, i64, usize)> + Clone,
+    out: &mut Columns,
+) {
+    let session = Dimension::constant(input.origin.session_id, stamps.clone().map(|(.., rows)| rows).sum());
+    out.add("session_id", TEXT, "The BMP session, unique across collectors.", &session, |id| id.to_string());
+    out.add_plain("seq", INT64, "The message's position in its session, from 0.", Packing::Rising, |plain| {
+        stamps.clone().for_each(|(seq, _, rows)| plain.push_numbers(seq, rows));
+    });
+    let doc = "The collector's clock. It never decreases within a session.";
+    out.add_plain("received_at", TIME, doc, Packing::Rising, |plain| {
+        stamps.for_each(|(_, time, rows)| plain.push_numbers(Some(time), rows));
+    });
+}
+
+/// The session and peer columns. `headings` gives each record's heading and number of rows.
+/// Returns the rows' sources.
+pub(super) fn peer_columns<'a>(
+    input: Input<'a>,
+    headings: impl Iterator<Item = (Heading, u32)> + Clone,
+    out: &mut Columns,
+) -> Dimension<&'a Source> {
+    let part = input.part;
+    let stamps = headings.clone().map(|(heading, rows)| {
+        let message = &part.messages[heading.message as usize];
+        (Some(message.seq), message.received_at, rows as usize)
+    });
+    session_columns(input, stamps, out);
+
+    let mut sources = Dimension::default();
+    for (Heading { source, .. }, rows) in headings.clone().filter(|(_, rows)| *rows > 0) {
+        sources.push_keyed(source.into(), rows, || &part.sources[source as usize]);
+    }
+    let doc = "`global`, `rd`, `local`, `loc-rib`, `global-interface` or `rd-interface`.";
+    out.add("peer_type", TEXT, doc, &sources, |source| source.header.peer_type.name());
+    out.add("peer_rd", RD, "The peer distinguisher. NULL when zero.", &sources, |source| {
+        Some(source.header.distinguisher).filter(|rd| *rd != [0; 8])
+    });
+    out.add("peer_address", ADDRESS, "NULL for Loc-RIB.", &sources, |source| source.header.peer_address());
+    out.add("peer_interface", INT64, "An interface peer's index.", &sources, |source| {
+        source.header.interface
+    });
+    out.add("peer_asn", INT64, "For Loc-RIB, the router's own.", &sources, |source| source.header.asn);
+    out.add("peer_bgp_id", ADDRESS, "For Loc-RIB, the router's own.", &sources, |source| {
+        source.header.bgp_id
+    });
+    let doc = "The time in the per-peer header. NULL when zero.";
+    out.add_plain("router_time", TIME, doc, Packing::Rising, |plain| {
+        for (heading, rows) in headings {
+            plain.push_numbers(Some(heading.router_time).filter(|&time| time != 0), rows as usize);
+        }
+    });
+    let doc = "What settled the instance: `tlv`, `config`, `default`, `peer-up` or `ambiguous`.";
+    out.add("attribution", TEXT, doc, &sources, |source| source.attribution.name());
+    out.add("vrf", TEXT, "The table name, from the message or else its Peer Up.", &sources, |source| {
+        source.vrf.map(|vrf| &*part.vrfs[vrf as usize])
+    });
+    sources
+}
