@@ -27,7 +27,9 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let [file, decoder] = &arguments[..] else { return Err(USAGE.into()) };
-    let feed = Bytes::from(std::fs::read(file)?);
+    let mut feed = std::fs::read(file)?;
+    clear_partial_otc(&mut feed).ok_or("the file is not a whole BMP v3 stream")?;
+    let feed = Bytes::from(feed);
 
     let start = cpu_seconds();
     let routes = match decoder.as_str() {
@@ -43,6 +45,43 @@ fn main() -> Result<()> {
 fn cpu_seconds() -> f64 {
     let time = clock_gettime(ClockId::ProcessCPUTime);
     time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
+}
+
+/// NetGauze refuses an UPDATE whose Only-To-Customer attribute has the Partial flag, as real ones do.
+/// Without the flag it decodes every route, so that both sides do the same work.
+fn clear_partial_otc(mut feed: &mut [u8]) -> Option<()> {
+    const ROUTE_MONITORING: u8 = 0;
+    // The common, per-peer and BGP headers.
+    const HEADERS: usize = 6 + 42 + 19;
+    const EXTENDED_LENGTH: u8 = 0x10;
+    const PARTIAL: u8 = 0x20;
+    const OTC: u8 = 35;
+
+    while !feed.is_empty() {
+        let &[_, length @ .., kind] = feed.first_chunk::<6>()?;
+        let length = Some(u32::from_be_bytes(length) as usize).filter(|&length| length >= 6)?;
+        let message = feed.split_off_mut(..length)?;
+        if kind != ROUTE_MONITORING {
+            continue;
+        }
+        let mut update = message.get_mut(HEADERS..)?;
+        let _withdrawn = sized_field(&mut update, 2)?;
+        let mut attributes = sized_field(&mut update, 2)?;
+        while let Some([flags, code]) = attributes.split_off_mut(..2) {
+            if *code == OTC {
+                *flags &= !PARTIAL;
+            }
+            sized_field(&mut attributes, if *flags & EXTENDED_LENGTH == 0 { 1 } else { 2 })?;
+        }
+    }
+    Some(())
+}
+
+/// Splits off a field that its length, of `width` bytes, precedes.
+fn sized_field<'a>(bytes: &mut &'a mut [u8], width: usize) -> Option<&'a mut [u8]> {
+    let length =
+        bytes.split_off_mut(..width)?.iter().fold(0, |length, &byte| length << 8 | usize::from(byte));
+    bytes.split_off_mut(..length)
 }
 
 fn netgauze(feed: &[u8], mut json: Option<Vec<u8>>) -> Result<usize> {
