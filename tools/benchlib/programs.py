@@ -34,22 +34,22 @@ class Programs:
 
     @cached_property
     def bmplake(self) -> Path:
-        return self._bmplake.resolve() if self._bmplake else self._release("bmplake")
+        return self._bmplake.resolve() if self._bmplake else self._release("bmplake", "bmplake")
 
     @cached_property
     def feedgen(self) -> Path:
-        return self._release("feedgen")
+        return self._release("bmplake-feedgen", "feedgen")
 
     @cached_property
     def decode_bench(self) -> Path:
-        return self._release("bmplake-decode-bench")
+        return self._release("bmplake-benches", "bmplake-decode-bench")
 
     @cached_property
     def rivals(self) -> Path:
-        return self._release("bmplake-rivals", ROOT / "tools" / "rivals")
+        return self._release("bmplake-rivals", "bmplake-rivals", ROOT / "tools" / "rivals")
 
-    def _release(self, binary: str, workspace: Path = ROOT) -> Path:
-        command = ["cargo", "build", "--release", "--workspace", "--bin", binary]
+    def _release(self, package: str, binary: str, workspace: Path = ROOT) -> Path:
+        command = ["cargo", "build", "--release", "--package", package, "--bin", binary]
         if self._build and subprocess.run(command, cwd=workspace, check=False).returncode != 0:
             raise BenchError(f"cannot build {binary}")
         path = workspace / os.environ.get("CARGO_TARGET_DIR", "target") / "release" / binary
