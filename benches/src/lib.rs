@@ -1,0 +1,95 @@
+//! A full decode, for comparison with decoders that build a tree of each message.
+//!
+//! A session only checks and indexes an UPDATE, and leaves its values to the writer. Timing that
+//! alone would flatter it, so [`decode`] also turns every prefix and attribute into numbers.
+
+use std::hint::black_box;
+
+use bmplake_session::record::RouteRun;
+use bmplake_session::{Batch, Options, Session};
+use bmplake_wire::Error;
+use bmplake_wire::bgp::{Attributes, Known, NextHop};
+use bmplake_wire::frame::Kernel;
+
+/// What a busy socket gives in one read.
+pub const READ_BYTES: usize = 64 * 1024;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Decoded {
+    /// Announcements and withdrawals.
+    pub routes: u64,
+    /// Messages that could not be decoded.
+    pub errors: u64,
+}
+
+/// Feeds a whole stream to a new session, and visits every route's prefix and attributes.
+pub fn decode(stream: &[u8], kernel: Kernel) -> Result<Decoded, Error> {
+    let mut session = Session::new(Options::default()).with_kernel(kernel);
+    let (mut batch, mut decoded) = (Batch::default(), Decoded::default());
+    for read in stream.chunks(READ_BYTES) {
+        session.feed(read, 0, &mut batch)?;
+        for part in batch.parts() {
+            decoded.errors += part.counts.errors;
+            decoded.routes += part.runs.iter().map(|run| visit_run(&batch, run)).sum::<u64>();
+        }
+        batch.clear();
+    }
+    decoded.errors += u64::from(session.pending_bytes() > 0);
+    Ok(decoded)
+}
+
+/// Like the other decoders, it reads the attributes once for all the routes of an UPDATE.
+fn visit_run(batch: &Batch, run: &RouteRun) -> u64 {
+    for block in run.attributes.into_iter().filter(|block| !block.is_empty()) {
+        visit_attributes(&Attributes::index(&batch[block], run.two_byte_asns));
+    }
+    black_box(NextHop::decode(&batch[run.next_hop]));
+    let from_nlri = &batch.bytes()[run.nlri.start as usize..];
+    let mut routes = 0;
+    for route in run.layout.routes(from_nlri, run.nlri.length as usize) {
+        black_box((route.prefix, route.path_id));
+        routes += 1;
+    }
+    routes
+}
+
+fn visit_attributes(attributes: &Attributes) {
+    if let Some(path) = attributes.as_path() {
+        path.for_each(keep);
+    }
+    let numbers = [Known::Med, Known::LocalPref, Known::OriginatorId, Known::Otc];
+    numbers.into_iter().filter_map(|known| attributes.number(known)).for_each(keep);
+    for list in [Known::Communities, Known::ExtCommunities, Known::LargeCommunities, Known::ClusterList] {
+        let (words, _) = attributes.get(list).unwrap_or_default().as_chunks();
+        words.iter().copied().map(u32::from_be_bytes).for_each(keep);
+    }
+    keep((attributes.origin(), attributes.aggregator(), attributes.aigp()));
+    if attributes.present() & Attributes::OTHERS != 0 {
+        attributes.others().for_each(keep);
+    }
+}
+
+fn keep<T>(value: T) {
+    black_box(value);
+}
+
+#[cfg(test)]
+mod tests {
+    use bmplake_feedgen::{Feed, Shape};
+
+    use super::*;
+
+    #[test]
+    fn every_generated_route_is_visited() {
+        for shape in [Shape::Packed, Shape::Single, Shape::Churn] {
+            let (stream, counts) = Feed { shape, peers: 2, routes: 2_000, ..Feed::default() }.generate(0);
+            assert_eq!(decode(&stream, Kernel::best()), Ok(Decoded { routes: counts.routes(), errors: 0 }));
+        }
+    }
+
+    #[test]
+    fn a_stream_that_is_cut_short_counts_as_an_error() {
+        let (stream, _) = Feed { routes: 10, ..Feed::default() }.generate(0);
+        assert_eq!(decode(&stream[..stream.len() - 1], Kernel::best()).unwrap().errors, 1);
+    }
+}
