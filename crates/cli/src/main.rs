@@ -4,6 +4,7 @@
 
 mod commands;
 mod input;
+mod output;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -44,7 +45,7 @@ fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if reader_left(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            let _ = writeln!(io::stderr(), "error: {error:#}");
+            let _ = writeln!(io::stderr(), "error: {}", output::escape_lines(&format!("{error:#}")));
             ExitCode::FAILURE
         }
     }

@@ -1,1 +1,39 @@
-//! The SQL views and macros, and the DuckDB program that runs them.
+//! The SQL views over an archive, and the DuckDB program that runs them.
+//!
+//! [`install_views`] leaves `views.sql` in an archive for people who bring their own DuckDB.
+//! [`Database`] starts DuckDB with the same views, and streams a query's answer as [`Rows`].
+//! The SQL itself is in this crate's `sql` directory.
+
+mod database;
+mod process;
+mod rows;
+mod sql;
+mod views;
+
+use std::io;
+use std::path::PathBuf;
+
+pub use database::Database;
+pub use rows::Rows;
+pub use sql::{literal, returns_rows};
+pub use views::install_views;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("cannot open the archive {}", path.display())]
+    Archive { path: PathBuf, source: io::Error },
+    #[error(
+        "queries need the DuckDB program, and {} was not found\n\
+         Install it with `pip install duckdb-cli` or from https://duckdb.org/install, \
+         or set BMPLAKE_DUCKDB to its path.",
+        program.display()
+    )]
+    NotInstalled { program: PathBuf },
+    #[error("cannot run {}", program.display())]
+    Start { program: PathBuf, source: io::Error },
+    /// DuckDB's own words, which may quote a router's text.
+    #[error("{0}")]
+    Failed(String),
+    #[error("cannot read DuckDB's answer")]
+    Answer(#[from] io::Error),
+}

@@ -1,0 +1,57 @@
+//! `bmplake query`: SQL over the archive.
+
+use std::io::{self, IsTerminal, Read, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use bmplake_query::{Database, returns_rows};
+
+use crate::output::{self, Format};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// One or more statements; the last one's rows are printed [default: standard input, or a shell]
+    sql: Option<String>,
+    /// How to print the rows
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
+
+pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
+    let database = Database::open(archive)?;
+    let sql = match args.sql {
+        Some(sql) => sql,
+        None if io::stdin().is_terminal() => return shell(&database),
+        None => read_script().context("cannot read SQL from standard input")?,
+    };
+    ensure!(!sql.trim().is_empty(), "there is no SQL to run");
+    if returns_rows(&sql) {
+        return output::print(database.query(&sql)?, args.format);
+    }
+    let text = output::escape_lines(&database.execute(&sql)?);
+    if args.format == Format::Table {
+        return Ok(io::stdout().write_all(text.as_bytes())?);
+    }
+    // What a program reads stays well formed.
+    io::stderr().write_all(text.as_bytes())?;
+    if args.format == Format::Json {
+        writeln!(io::stdout(), "[]")?;
+    }
+    Ok(())
+}
+
+fn read_script() -> Result<String> {
+    let mut bytes = Vec::new();
+    io::stdin().read_to_end(&mut bytes)?;
+    let text = String::from_utf8(bytes).ok().filter(|text| !text.contains('\0'));
+    Ok(text.context("it is not UTF-8 text")?.trim_start_matches('\u{feff}').replace("\r\n", "\n"))
+}
+
+fn shell(database: &Database) -> Result<()> {
+    // Ctrl-C is meant for the shell's running query, but reaches both processes.
+    signal_hook::flag::register(signal_hook::consts::SIGINT, Arc::default())?;
+    let status = database.shell()?;
+    ensure!(status.success(), "DuckDB's shell ended with {status}");
+    Ok(())
+}

@@ -1,0 +1,29 @@
+//! One array of objects, an object to a line.
+
+use std::io::Write;
+
+use anyhow::Result;
+use bmplake_query::Rows;
+use serde_json::{Map, Value};
+
+use super::is_control;
+
+pub(super) fn write(rows: Rows, out: &mut impl Write) -> Result<()> {
+    let columns = rows.columns().to_vec();
+    let mut empty = true;
+    for row in rows {
+        let object: Map<_, _> = columns.iter().cloned().zip(row?).collect();
+        write!(out, "{}{}", if empty { "[" } else { ",\n" }, text(&object.into()))?;
+        empty = false;
+    }
+    Ok(writeln!(out, "{}", if empty { "[]" } else { "]" })?)
+}
+
+/// JSON itself requires escapes only below U+0020.
+pub(super) fn text(value: &Value) -> String {
+    let mut json = value.to_string();
+    while let Some(control) = json.chars().find(|&character| is_control(character)) {
+        json = json.replace(control, &format!("\\u{:04x}", u32::from(control)));
+    }
+    json
+}

@@ -1,0 +1,58 @@
+//! Prints rows so that a router's text stays text, in a terminal and in a spreadsheet.
+
+mod csv;
+mod json;
+mod table;
+
+use std::borrow::Cow;
+use std::io::{self, BufWriter, Write};
+
+use anyhow::Result;
+use bmplake_query::Rows;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Format {
+    /// Aligned columns, for reading
+    #[default]
+    Table,
+    /// A header, then a line for each row
+    Csv,
+    /// One array of objects
+    Json,
+}
+
+pub(crate) fn print(rows: Rows, format: Format) -> Result<()> {
+    let mut out = BufWriter::new(io::stdout().lock());
+    match format {
+        Format::Table => table::write(rows, &mut out),
+        Format::Csv => csv::write(rows, &mut out),
+        Format::Json => json::write(rows, &mut out),
+    }?;
+    Ok(out.flush()?)
+}
+
+/// Whether a terminal would obey the character, or reorder the line for it.
+fn is_control(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Spells control characters out, as `\n` or `\u{1b}`.
+fn escape(text: &str) -> Cow<'_, str> {
+    if !text.contains(is_control) {
+        return text.into();
+    }
+    let mut escaped = String::new();
+    for character in text.chars() {
+        if is_control(character) {
+            escaped.extend(character.escape_default());
+        } else {
+            escaped.push(character);
+        }
+    }
+    escaped.into()
+}
+
+/// Spells control characters out, but keeps the line breaks.
+pub(crate) fn escape_lines(text: &str) -> String {
+    text.split('\n').map(escape).collect::<Vec<_>>().join("\n")
+}

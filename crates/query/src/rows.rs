@@ -1,0 +1,92 @@
+//! A query's answer, read as DuckDB writes it.
+//!
+//! The program's own output modes differ between versions and turn lists or sums into text. So it
+//! is asked for the column names as one JSON list, and then to copy the rows out as lines of JSON.
+
+use std::io::{self, BufRead};
+
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
+
+use crate::Error;
+use crate::process::Process;
+
+/// Each row has a value for each of [`Rows::columns`]. Times and blobs are text, as DuckDB writes them.
+pub struct Rows {
+    process: Process,
+    columns: Vec<String>,
+    line: Vec<u8>,
+    ended: bool,
+}
+
+impl Rows {
+    /// Runs `setup` without output, and then `query`.
+    pub(crate) fn start(setup: &str, query: &str) -> Result<Self, Error> {
+        let process = Process::start(format!(
+            "{setup}\n\
+             COPY (SELECT list(column_name) AS names FROM (DESCRIBE FROM (\n{query}\n))) {TO_OUTPUT};\n\
+             COPY (FROM (\n{query}\n)) {TO_OUTPUT};\n"
+        ))?;
+        let mut rows = Self { process, columns: Vec::new(), line: Vec::new(), ended: false };
+        let Header { names } = rows.read()?.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?;
+        rows.columns = names;
+        Ok(rows)
+    }
+
+    pub fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    fn read<T: DeserializeOwned>(&mut self) -> Result<Option<T>, Error> {
+        self.line.clear();
+        self.process.output.read_until(b'\n', &mut self.line)?;
+        if !self.line.ends_with(b"\n") {
+            return self.process.finish().map(|()| None);
+        }
+        let parsed = serde_json::from_slice(&self.line)
+            .or_else(|_| serde_json::from_slice(&quote_non_finite(&self.line)));
+        Ok(Some(parsed.map_err(io::Error::from)?))
+    }
+}
+
+const TO_OUTPUT: &str = "TO '/dev/stdout' (FORMAT json)";
+
+#[derive(serde::Deserialize)]
+struct Header {
+    names: Vec<String>,
+}
+
+impl Iterator for Rows {
+    type Item = Result<Vec<Value>, Error>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.ended {
+            return None;
+        }
+        let row = self.read::<Map<String, Value>>().transpose();
+        self.ended = !matches!(row, Some(Ok(_)));
+        Some(row?.map(|row| row.into_values().collect()))
+    }
+}
+
+/// DuckDB writes `NaN` and `Infinity` bare, though JSON has no such numbers. They become text.
+fn quote_non_finite(mut line: &[u8]) -> Vec<u8> {
+    let (mut out, mut in_string) = (Vec::new(), false);
+    while let Some(&byte) = line.first() {
+        let words = [&b"NaN"[..], b"Infinity", b"-Infinity"];
+        let length = match words.into_iter().find(|word| !in_string && line.starts_with(word)) {
+            Some(word) => {
+                out.extend([b"\"", word, b"\""].concat());
+                word.len()
+            }
+            None => {
+                in_string ^= byte == b'"';
+                let length = if byte == b'\\' { line.len().min(2) } else { 1 };
+                out.extend(&line[..length]);
+                length
+            }
+        };
+        line = &line[length..];
+    }
+    out
+}
