@@ -149,3 +149,38 @@ impl Leaf {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// `BMPLAKE_REWRITE_DOCS=1` brings the page up to date instead.
+    #[test]
+    fn the_schema_page_lists_every_column_as_declared() {
+        const HEAD: &str = "| Column | Type | Meaning |\n|---|---|---|\n";
+        let names = |table: Table| table.columns().iter().map(|column| column.name);
+        let shared = |a, b| names(a).zip(names(b)).take_while(|(a, b)| a == b).count();
+        let (everywhere, per_peer) =
+            (shared(Table::Routes, Table::Messages), shared(Table::Routes, Table::Peers));
+        let routes = Table::Routes.columns();
+        let own = Table::ALL.map(|table| &table.columns()[shared(table, Table::Routes).min(per_peer)..]);
+        let mut lists = [&routes[..everywhere], &routes[everywhere..per_peer]].into_iter().chain(own);
+
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/schema.md");
+        let page = std::fs::read_to_string(path).unwrap();
+        let mut sections = page.split(HEAD);
+        let mut expected = sections.next().unwrap().to_owned();
+        for (section, columns) in sections.zip(&mut lists) {
+            expected += HEAD;
+            expected.extend(
+                columns.iter().map(|c| format!("| `{}` | `{}` | {} |\n", c.name, c.sql_type(), c.doc)),
+            );
+            expected.extend(section.split_inclusive('\n').skip_while(|line| line.starts_with('|')));
+        }
+        assert!(lists.next().is_none(), "the page lacks a table");
+        if std::env::var_os("BMPLAKE_REWRITE_DOCS").is_some() {
+            return std::fs::write(path, expected).unwrap();
+        }
+        assert_eq!(page, expected);
+    }
+}

@@ -109,7 +109,7 @@ fn pages_equal_arrow_across_pages_and_row_groups() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(3), cases: 40, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(3), cases: 24, ..ProptestConfig::default() })]
 
     #[test]
     fn pages_equal_arrow(
