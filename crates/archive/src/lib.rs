@@ -1,15 +1,21 @@
 //! The archive on disk: schema, paths, journal and Parquet.
 //!
 //! An [`Encoder`] turns a session's batch into one file per [`Partition`]. Each [`Table`] knows its
-//! [`Column`]s.
+//! [`Column`]s. A [`Store`] takes sessions through a [`Recorder`] each, and gets them there exactly once.
 
+mod budget;
 mod columns;
 mod encode;
+mod journal;
 mod layout;
 mod schema;
+mod store;
 mod tables;
+mod threads;
 
 pub use encode::{EncodeOptions, Encoder};
 pub use layout::{Partition, instance_value, router_value};
 pub use schema::{Column, FORMAT_VERSION, FORMAT_VERSION_KEY, Table};
+pub use store::{Intake, NewSession, Progress, Recorder, Store, StoreError, StoreOptions, Summary};
 pub use tables::Origin;
+pub use threads::Throttle;

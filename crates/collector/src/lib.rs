@@ -1,1 +1,142 @@
 //! Shards that read routers and feed the archive.
+//!
+//! [`Collector::bind`] takes the ports, [`Collector::start`] runs one shard for each core, and
+//! [`Running::stop`] drains them. A shard is a thread with its own runtime and reuse-port listeners. It
+//! never blocks and never drops: when the archive lags, it stops reading the sessions concerned.
+
+mod buffers;
+mod connection;
+mod io;
+mod listen;
+mod settings;
+mod shard;
+
+use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+
+use bmplake_archive::Store;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::sync::watch;
+
+pub use crate::io::Backend;
+pub use crate::settings::{DEFAULT_LISTENER, Listener, Router, Settings};
+use crate::shard::{Common, Shard};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("cannot listen on {address}")]
+    Listen { address: SocketAddr, source: std::io::Error },
+    #[error("io_uring is not available (`--io epoll` works without it)")]
+    NoUring(#[source] std::io::Error),
+    #[error("cannot start a shard")]
+    Shard(#[source] std::io::Error),
+}
+
+/// A collector that holds its ports. Routers that connect now wait in the kernel's queue.
+pub struct Collector {
+    settings: Settings,
+    backend: Backend,
+    addresses: Vec<SocketAddr>,
+    /// For each shard, a socket for each listener.
+    sockets: Vec<Vec<TcpListener>>,
+}
+
+impl Collector {
+    pub fn bind(mut settings: Settings) -> Result<Self, Error> {
+        let backend = Backend::choose(settings.backend).map_err(Error::NoUring)?;
+        settings.shards = settings.shards.max(1);
+        settings.max_sessions = sessions_within_file_limit(&settings);
+        let mut sockets: Vec<Vec<_>> = (0..settings.shards).map(|_| Vec::new()).collect();
+        let mut addresses = Vec::new();
+        for &Listener { address } in &settings.listeners {
+            let (bound, group) =
+                listen::bind(address, settings.shards).map_err(|source| Error::Listen { address, source })?;
+            addresses.push(bound);
+            sockets.iter_mut().zip(group).for_each(|(shard, socket)| shard.push(socket));
+        }
+        Ok(Self { settings, backend, addresses, sockets })
+    }
+
+    /// Returns once every shard accepts.
+    pub fn start(self, store: &Store) -> Result<Running, Error> {
+        let Self { settings, backend, addresses, sockets } = self;
+        // With fewer shards than cores, as under a CPU quota, the scheduler knows better which are free.
+        let cores = core_affinity::get_core_ids().filter(|cores| cores.len() == sockets.len());
+        let (stop, stopping) = watch::channel(None);
+        let common = Arc::new(Common::new(settings, store.options().buffered_bytes));
+        let mut running = Running { backend, addresses, stop, shards: Vec::new() };
+        for (index, listeners) in sockets.into_iter().enumerate() {
+            let core = cores.as_ref().map(|cores| cores[index]);
+            let (common, intake, stopping) = (Arc::clone(&common), store.intake(), stopping.clone());
+            let (started, outcome) = crossbeam_channel::bounded(1);
+            let work = move || {
+                core.map(core_affinity::set_for_current);
+                let shard = Shard::new(common, backend, intake, stopping);
+                let serve = shard.serve(listeners, || drop(started.send(Ok(()))));
+                if let Err(error) = backend.block_on(serve).flatten() {
+                    let _ = started.send(Err(error));
+                }
+            };
+            let spawned = thread::Builder::new().name(format!("shard-{index}")).spawn(work);
+            let started = spawned.and_then(|shard| {
+                running.shards.push(shard);
+                outcome.recv().map_err(std::io::Error::other)?
+            });
+            if let Err(error) = started {
+                running.stop();
+                return Err(Error::Shard(error));
+            }
+        }
+        Ok(running)
+    }
+}
+
+/// Sessions must not take the descriptors that the archive needs to drain them.
+fn sessions_within_file_limit(settings: &Settings) -> usize {
+    let limit = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
+    let files =
+        getrlimit(Resource::Nofile).current.and_then(|files| files.try_into().ok()).unwrap_or(usize::MAX);
+    let reserved = 24 + settings.shards * (8 + settings.listeners.len());
+    let sessions = files.saturating_sub(reserved).max(1);
+    if sessions < settings.max_sessions {
+        tracing::warn!(
+            "the limit of {files} open files (ulimit -n) leaves room for only {sessions} sessions"
+        );
+    }
+    sessions.min(settings.max_sessions)
+}
+
+/// A collector at work.
+pub struct Running {
+    backend: Backend,
+    addresses: Vec<SocketAddr>,
+    stop: watch::Sender<Option<tokio::time::Instant>>,
+    shards: Vec<JoinHandle<()>>,
+}
+
+impl Running {
+    pub fn backend(&self) -> Backend {
+        self.backend
+    }
+
+    /// Where each listener listens, with port 0 resolved.
+    pub fn addresses(&self) -> &[SocketAddr] {
+        &self.addresses
+    }
+
+    pub fn shards(&self) -> usize {
+        self.shards.len()
+    }
+
+    /// Stops accepting, reads what routers have already sent, and ends every session.
+    pub fn stop(self) {
+        self.stop.send_replace(Some(tokio::time::Instant::now()));
+        for shard in self.shards {
+            if let Err(panic) = shard.join() {
+                std::panic::resume_unwind(panic);
+            }
+        }
+    }
+}

@@ -138,7 +138,8 @@ pub enum SessionEventKind {
     End(EndReason),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The journal stores a variant by its position, so new ones go last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum EndReason {
     Closed,
     Reset,

@@ -1,14 +1,18 @@
 //! The commands, one to a file.
 
+mod collect;
 mod query;
 mod replay;
 
 use anyhow::Result;
 
 use crate::Global;
+use crate::config::Config;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
+    /// Take routers' BMP sessions into the archive
+    Collect(collect::Args),
     /// Run SQL over the archive with DuckDB, or open its shell
     Query(query::Args),
     /// Send raw BMP files to a station, each as one session
@@ -17,8 +21,10 @@ pub(crate) enum Command {
 
 impl Command {
     pub(crate) fn run(self, global: &Global) -> Result<()> {
+        let config = Config::load(global)?;
         match self {
-            Self::Query(args) => query::run(args, global.archive.as_deref().unwrap_or("archive".as_ref())),
+            Self::Collect(args) => collect::run(args, config),
+            Self::Query(args) => query::run(args, &config.archive),
             Self::Replay(args) => replay::run(args),
         }
     }

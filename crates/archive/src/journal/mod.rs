@@ -1,0 +1,159 @@
+//! The write-ahead journal: every byte read, kept until its Parquet files are durable.
+//!
+//! Each reading thread copies into its own [`Lane`], and one thread writes the lanes' blocks to numbered
+//! segments. A session's last checkpoint and the data after it are enough to carry on decoding, so old
+//! segments go even while the session lasts.
+
+mod appender;
+mod format;
+mod ledger;
+mod record;
+mod segment;
+
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
+
+use crossbeam_channel::{Receiver, Sender};
+
+use self::appender::{Appender, GROUP_BLOCKS, Request};
+use self::format::{Block, PAGE};
+pub(crate) use self::format::{SegmentError, read_segment};
+pub(crate) use self::record::{Commit, Record, Rename};
+pub(crate) use self::segment::Segments;
+use crate::budget::{Account, Budget, Charge};
+use crate::threads::{lock, spawn};
+
+const LARGEST_BLOCK: usize = 1 << 20;
+
+#[derive(Clone, Copy)]
+pub(crate) struct JournalOptions {
+    pub(crate) first_segment: u64,
+    pub(crate) segment_bytes: u64,
+    /// Set during recovery, whose commits must outlive the older segments that it is replaying.
+    pub(crate) keep_segments: bool,
+}
+
+/// A lane's block in the making.
+type Filling = Arc<Mutex<Option<(Block, Charge)>>>;
+
+pub(crate) struct Journal {
+    /// Bounded by the budget, to which every block is charged.
+    requests: Sender<Request>,
+    lanes: Mutex<Vec<Filling>>,
+    spare: (Sender<Block>, Receiver<Block>),
+    account: Arc<Account>,
+    block_bytes: usize,
+    segment: AtomicU64,
+}
+
+impl Journal {
+    pub(crate) fn start(
+        segments: Segments,
+        options: JournalOptions,
+        budget: &Arc<Budget>,
+    ) -> io::Result<(Arc<Self>, JoinHandle<()>)> {
+        let (requests, inbox) = crossbeam_channel::unbounded();
+        let journal = Arc::new(Self {
+            requests,
+            lanes: Mutex::default(),
+            spare: crossbeam_channel::bounded(3 * GROUP_BLOCKS),
+            account: budget.account(),
+            block_bytes: (budget.limit() / 8 / GROUP_BLOCKS).clamp(PAGE, LARGEST_BLOCK),
+            segment: options.first_segment.into(),
+        });
+        let appender = Appender::new(Arc::clone(&journal), segments, options);
+        Ok((journal, spawn("journal", move || appender.run(&inbox))?))
+    }
+
+    pub(crate) fn lane(self: &Arc<Self>) -> Lane {
+        let filling = Filling::default();
+        lock(&self.lanes).push(Arc::clone(&filling));
+        Lane { journal: Arc::clone(self), filling }
+    }
+
+    /// The segment being written. What is appended now goes to this one or a later one.
+    pub(crate) fn segment(&self) -> u64 {
+        self.segment.load(Relaxed)
+    }
+
+    /// Durable on return. Call [`Self::published`] before the next commit.
+    pub(crate) fn commit(&self, commits: &[Commit]) {
+        // A commit must follow the checkpoint and data that it supersedes.
+        self.flush_lanes();
+        let block = Block::of(&Record::Commit(commits.into()));
+        let charge = self.account.charge(block.payload().len());
+        self.send(Request::Append(block, charge));
+        self.sync();
+    }
+
+    /// Returns once all that was appended is durable.
+    pub(crate) fn sync(&self) {
+        self.flush_lanes();
+        let (done, synced) = crossbeam_channel::bounded(1);
+        self.send(Request::Sync(done));
+        synced.recv().expect("the journal stops after the committer");
+    }
+
+    /// Says that the last commit's renames are durable.
+    pub(crate) fn published(&self) {
+        self.send(Request::Published);
+    }
+
+    /// Makes the thread sync what it has, remove what is no longer needed, and end.
+    pub(crate) fn stop(&self) {
+        self.flush_lanes();
+        self.send(Request::Stop);
+    }
+
+    fn send(&self, request: Request) {
+        // This fails only after `stop`, when nothing is promised any more.
+        let _ = self.requests.send(request);
+    }
+
+    fn flush_lanes(&self) {
+        lock(&self.lanes).iter().for_each(|filling| self.hand_over(&mut lock(filling)));
+    }
+
+    /// Runs under the lane's lock, which keeps its blocks in order.
+    fn hand_over(&self, filling: &mut Option<(Block, Charge)>) {
+        if let Some((block, charge)) = filling.take() {
+            self.send(Request::Append(block, charge));
+        }
+    }
+
+    fn block(&self, room: usize) -> Block {
+        let spare = if room <= self.block_bytes { self.spare.1.try_recv().ok() } else { None };
+        spare.unwrap_or_else(|| Block::with_room(room.max(self.block_bytes)))
+    }
+
+    fn recycle(&self, mut block: Block) {
+        block.clear();
+        if (self.block_bytes..self.block_bytes + PAGE).contains(&block.room()) {
+            let _ = self.spare.0.try_send(block);
+        }
+    }
+}
+
+/// One thread's way into the journal. All of a session's records go through one lane.
+#[derive(Clone)]
+pub(crate) struct Lane {
+    journal: Arc<Journal>,
+    filling: Filling,
+}
+
+impl Lane {
+    /// Never waits for the disk. The record is durable within a second.
+    pub(crate) fn append(&self, record: &Record<'_>) {
+        let (journal, length) = (&self.journal, record.encoded_len());
+        let mut filling = lock(&self.filling);
+        if filling.as_ref().is_some_and(|(block, _)| block.room() < length) {
+            journal.hand_over(&mut filling);
+        }
+        let (block, charge) =
+            filling.get_or_insert_with(|| (journal.block(length), journal.account.charge(0)));
+        block.push(record);
+        charge.set(block.payload().len());
+    }
+}

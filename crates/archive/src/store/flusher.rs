@@ -1,0 +1,76 @@
+//! Seals the batches that their sessions will not: old ones, and those whose space is wanted.
+
+use std::cmp::Reverse;
+use std::sync::Weak;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Receiver;
+
+use super::pipeline::{SEGMENTS, Shared};
+use super::recorder::Seal;
+use super::writer::Sealed;
+use crate::threads::lock;
+
+pub(super) enum Errand {
+    /// Open batches hold more than their part of the budget.
+    Relieve,
+    /// A batch that found the writers' queue full.
+    Forward(Box<Sealed>),
+    Stop,
+}
+
+pub(super) fn run(shared: &Shared, errands: &Receiver<Errand>) {
+    let tick =
+        (shared.options.flush_interval / 4).clamp(Duration::from_millis(5), Duration::from_millis(250));
+    let mut deadline = Instant::now() + tick;
+    loop {
+        match errands.recv_deadline(deadline) {
+            Ok(Errand::Stop) => break,
+            Ok(Errand::Forward(sealed)) => forward(shared, sealed),
+            Ok(Errand::Relieve) | Err(_) => deadline = Instant::now(),
+        }
+        if Instant::now() >= deadline {
+            sweep(shared);
+            deadline = Instant::now() + tick;
+        }
+    }
+    // The last sweep may have queued batches behind the request to stop.
+    for errand in errands.try_iter() {
+        if let Errand::Forward(sealed) = errand {
+            forward(shared, sealed);
+        }
+    }
+}
+
+fn forward(shared: &Shared, sealed: Box<Sealed>) {
+    let _ = shared.to_writers.send(Some(sealed));
+}
+
+fn sweep(shared: &Shared) {
+    shared.relief_asked.store(false, Relaxed);
+    let recordings: Vec<_> = {
+        let mut all = lock(&shared.recordings);
+        all.retain(|recording| recording.strong_count() > 0);
+        all.iter().filter_map(Weak::upgrade).collect()
+    };
+    let segment = shared.journal.segment();
+    let mut open = Vec::new();
+    for recording in &recordings {
+        let mut locked = lock(recording);
+        let Some((opened, bytes)) = locked.open_batch() else { continue };
+        if opened.at.elapsed() >= shared.options.flush_interval || opened.segment + SEGMENTS <= segment {
+            locked.seal(Seal::Early);
+        } else {
+            open.push((bytes, recording));
+        }
+    }
+    if shared.open_bytes.load(Relaxed) > shared.open_limit() {
+        // The largest free the most memory and make the best files.
+        open.sort_unstable_by_key(|&(bytes, _)| Reverse(bytes));
+        let target = shared.open_limit() / 8 * 7;
+        for (_, recording) in open.iter().take_while(|_| shared.open_bytes.load(Relaxed) > target) {
+            lock(recording).seal(Seal::Early);
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! The threads between recorders and the tables, and what they share.
+
+use std::io;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, Weak};
+use std::thread::JoinHandle;
+
+use bmplake_session::Batch;
+use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
+
+use super::files::Files;
+use super::flusher::{self, Errand};
+use super::recorder::Recording;
+use super::writer::{self, Sealed};
+use super::{StoreOptions, committer};
+use crate::budget::Budget;
+use crate::journal::{Journal, JournalOptions};
+use crate::threads::{Throttle, join, spawn};
+
+/// Batches between two stages. The budget bounds their bytes.
+const QUEUE_LENGTH: usize = 1024;
+
+/// A batch's offsets are 32 bits wide.
+const LARGEST_BATCH: usize = 1 << 30;
+
+/// The journal's allowance is split into this many segments.
+pub(super) const SEGMENTS: u64 = 8;
+
+/// An emptied batch, and the memory that it keeps.
+type Spare = (Batch, usize);
+
+pub(super) struct Shared {
+    pub(super) options: StoreOptions,
+    /// The input at which a batch is full: as configured, unless the budget is too small for that.
+    pub(super) batch_bytes: u64,
+    pub(super) files: Files,
+    pub(super) budget: Arc<Budget>,
+    pub(super) journal: Arc<Journal>,
+    pub(super) recordings: Mutex<Vec<Weak<Mutex<Recording>>>>,
+    /// The memory of all open batches, which nothing but sealing them will free.
+    pub(super) open_bytes: AtomicUsize,
+    pub(super) relief_asked: AtomicBool,
+    pub(super) spare_batches: (Sender<Spare>, Receiver<Spare>),
+    /// `None` stops one writer.
+    pub(super) to_writers: Sender<Option<Box<Sealed>>>,
+    to_flusher: Sender<Errand>,
+    pub(super) problems: Throttle,
+}
+
+impl Shared {
+    /// Never blocks: if the writers' queue is full, the flusher does the waiting.
+    pub(super) fn submit(&self, sealed: Box<Sealed>) {
+        if let Some(sealed) = self.to_writers.try_send(Some(sealed)).err().and_then(|full| full.into_inner())
+        {
+            let _ = self.to_flusher.send(Errand::Forward(sealed));
+        }
+    }
+
+    /// Open batches get half of the budget, so whoever is paused waits for something that will drain.
+    pub(super) fn open_limit(&self) -> usize {
+        self.budget.limit() / 2
+    }
+
+    pub(super) fn open_batch_resized(&self, before: usize, after: usize) {
+        let change = after.wrapping_sub(before);
+        let open = self.open_bytes.fetch_add(change, Relaxed).wrapping_add(change);
+        if after > before && open > self.open_limit() && !self.relief_asked.swap(true, Relaxed) {
+            let _ = self.to_flusher.send(Errand::Relieve);
+        }
+    }
+}
+
+pub(super) struct Pipeline {
+    pub(super) shared: Arc<Shared>,
+    flusher: JoinHandle<()>,
+    writers: Vec<JoinHandle<()>>,
+    committer: JoinHandle<()>,
+    journal: JoinHandle<()>,
+}
+
+impl Pipeline {
+    /// `replaying` is the newest segment that a recovery is reading.
+    pub(super) fn start(files: Files, mut options: StoreOptions, replaying: Option<u64>) -> io::Result<Self> {
+        options.writers = options.writers.max(1);
+        let budget = Budget::new(options.buffered_bytes);
+        let journal_options = JournalOptions {
+            first_segment: replaying.map_or(1, |newest| newest + 1),
+            segment_bytes: options.journal_bytes / SEGMENTS,
+            keep_segments: replaying.is_some(),
+        };
+        let (journal, journal_thread) = Journal::start(files.segments(), journal_options, &budget)?;
+        let (to_writers, sealed) = bounded(QUEUE_LENGTH);
+        let (to_committer, staged) = bounded(QUEUE_LENGTH);
+        let (to_flusher, errands) = unbounded();
+        let shared = Arc::new(Shared {
+            batch_bytes: options.batch_bytes.min(options.buffered_bytes / 8).min(LARGEST_BATCH) as u64,
+            spare_batches: bounded(options.writers + 1),
+            options,
+            files,
+            budget,
+            journal,
+            recordings: Mutex::default(),
+            open_bytes: 0.into(),
+            relief_asked: false.into(),
+            to_writers,
+            to_flusher,
+            problems: Throttle::default(),
+        });
+        let start_writer = |index| {
+            let (shared, sealed, to_committer) = (Arc::clone(&shared), sealed.clone(), to_committer.clone());
+            spawn(&format!("writer-{index}"), move || writer::run(&shared, &sealed, &to_committer))
+        };
+        let (for_flusher, for_committer) = (Arc::clone(&shared), Arc::clone(&shared));
+        Ok(Self {
+            writers: (0..shared.options.writers).map(start_writer).collect::<io::Result<_>>()?,
+            flusher: spawn("flusher", move || flusher::run(&for_flusher, &errands))?,
+            committer: spawn("committer", move || committer::run(&for_committer, &staged))?,
+            journal: journal_thread,
+            shared,
+        })
+    }
+
+    /// Stops each stage after the one that feeds it. Every sealed batch is durable on return.
+    pub(super) fn finish(self) {
+        let _ = self.shared.to_flusher.send(Errand::Stop);
+        join(self.flusher);
+        for _ in &self.writers {
+            let _ = self.shared.to_writers.send(None);
+        }
+        self.writers.into_iter().for_each(join);
+        join(self.committer);
+        self.shared.journal.stop();
+        join(self.journal);
+    }
+}

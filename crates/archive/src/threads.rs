@@ -1,0 +1,84 @@
+//! What the background threads share: starting, locking, and sitting out a failing disk.
+
+use std::io;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+pub(crate) fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {
+    thread::Builder::new().name(name.to_owned()).spawn(work)
+}
+
+pub(crate) fn join(thread: JoinHandle<()>) {
+    if let Err(panic) = thread.join() {
+        std::panic::resume_unwind(panic);
+    }
+}
+
+/// A panic ends the process, so poisoning has nothing to add.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Keeps one kind of log line from flooding the log.
+#[derive(Debug, Default)]
+pub struct Throttle {
+    /// When a line last passed, and how many were held back since.
+    state: Mutex<(Option<Instant>, u64)>,
+}
+
+impl Throttle {
+    const INTERVAL: Duration = Duration::from_secs(10);
+
+    /// If a line may be logged now, the number held back since the last one.
+    pub fn pass(&self) -> Option<u64> {
+        let (last, held_back) = &mut *lock(&self.state);
+        if last.is_some_and(|last| last.elapsed() < Self::INTERVAL) {
+            *held_back += 1;
+            return None;
+        }
+        *last = Some(Instant::now());
+        Some(std::mem::take(held_back))
+    }
+}
+
+/// Repeats `attempt` until it works. Meanwhile the budget fills, which stops the reading.
+pub(crate) fn persist<T>(action: &str, mut attempt: impl FnMut() -> io::Result<T>) -> T {
+    let throttle = Throttle::default();
+    let mut failures = 0;
+    loop {
+        match attempt() {
+            Ok(value) => {
+                if failures > 0 {
+                    tracing::info!("able to {action} again");
+                }
+                return value;
+            }
+            Err(error) if throttle.pass().is_some() => {
+                tracing::error!(
+                    "cannot {action}: {error}; trying again, and routers wait once buffers are full"
+                );
+            }
+            Err(_) => {}
+        }
+        failures = (failures + 1).min(10);
+        thread::sleep(Duration::from_millis(50) * failures);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failing_write_is_repeated_until_it_works() {
+        let mut results = [Err(io::ErrorKind::StorageFull.into()), Ok(7)].into_iter();
+        assert_eq!(persist("write", || results.next().unwrap()), 7);
+    }
+
+    #[test]
+    fn a_repeated_log_line_is_held_back() {
+        let throttle = Throttle::default();
+        assert_eq!([throttle.pass(), throttle.pass()], [Some(0), None]);
+    }
+}

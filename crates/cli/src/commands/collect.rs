@@ -1,0 +1,98 @@
+//! `bmplake collect`: the main job.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use bmplake_archive::{Progress, Store};
+use bmplake_collector::{Collector, Listener};
+use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::iterator::Signals;
+
+use crate::config::Config;
+use crate::config::values::{Endpoint, Http, Interval, Io};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Where routers connect; may be repeated [default: [::]:11019, both families]
+    #[arg(long, value_name = "ADDR")]
+    listen: Vec<Endpoint>,
+    /// The address reserved for HTTP, where nothing is served yet [default: 127.0.0.1:11020]
+    #[arg(long, value_name = "ADDR|off")]
+    http: Option<Http>,
+    /// How sockets are read; auto takes io_uring where it is allowed [default: auto]
+    #[arg(long, value_name = "auto|uring|epoll")]
+    io: Option<Io>,
+    /// The longest that a row waits before it is written to Parquet [default: 60s]
+    #[arg(long, value_name = "DURATION")]
+    flush_interval: Option<Interval>,
+}
+
+impl Args {
+    fn apply(self, config: &mut Config) {
+        if !self.listen.is_empty() {
+            config.collector.listeners =
+                self.listen.into_iter().map(|at| Listener { address: at.0 }).collect();
+        }
+        config.http = self.http.map_or(config.http, |http| http.0);
+        config.collector.backend = self.io.map_or(config.collector.backend, |io| io.0);
+        config.store.flush_interval =
+            self.flush_interval.map_or(config.store.flush_interval, |every| every.0);
+    }
+}
+
+pub(crate) fn run(args: Args, mut config: Config) -> Result<()> {
+    args.apply(&mut config);
+    let archive = &config.archive;
+    let mut signals = watch_signals().context("cannot handle signals")?;
+
+    // The ports come first, so that routers which reconnect during a recovery are queued, not refused.
+    let collector = Collector::bind(config.collector)?;
+    let store = Store::open(archive, config.store, &mut log_recovery())?;
+    // Collecting matters more than the views, and a full disk must not keep it from starting.
+    if let Err(error) = bmplake_query::install_views(archive) {
+        tracing::warn!("cannot write views.sql: {error}");
+    }
+    let running = collector.start(&store)?;
+    tracing::info!("archive {}", std::path::absolute(archive).as_ref().unwrap_or(archive).display());
+    tracing::info!(
+        shards = running.shards(),
+        writers = store.options().writers,
+        "I/O back end {}",
+        running.backend()
+    );
+    for address in running.addresses() {
+        tracing::info!("listening on {address}");
+    }
+
+    signals.forever().next();
+    tracing::info!("stopping; a second signal exits at once and leaves the rest to the journal");
+    running.stop();
+    store.close();
+    tracing::info!("stopped, with everything written");
+    Ok(())
+}
+
+fn watch_signals() -> std::io::Result<Signals> {
+    let stopping = Arc::new(AtomicBool::new(false));
+    for signal in [SIGTERM, SIGINT] {
+        // In this order the first signal only arms the exit.
+        signal_hook::flag::register_conditional_shutdown(signal, 1, Arc::clone(&stopping))?;
+        signal_hook::flag::register(signal, Arc::clone(&stopping))?;
+    }
+    // With a handler, a file size limit is a write error to sit out, not the end of the process.
+    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
+    Signals::new([SIGTERM, SIGINT])
+}
+
+/// Lines, not a progress bar: a collector's stderr is usually a log.
+fn log_recovery() -> impl FnMut(Progress) {
+    let mut last: Option<Instant> = None;
+    move |Progress { done, total }| {
+        if last.is_none_or(|last| last.elapsed() >= Duration::from_secs(1)) {
+            last = Some(Instant::now());
+            tracing::info!("recovering from the journal: {}%", done * 100 / total.max(1));
+        }
+    }
+}

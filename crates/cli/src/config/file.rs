@@ -1,0 +1,127 @@
+//! The file's keys, and how they change the defaults.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use bmplake_collector::{Listener, Router};
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::Config;
+use super::values::{
+    Address, Count, Endpoint, Http, Interval, Io, Keepalive, Name, Size, Text, Threads, UseSysName,
+};
+
+/// What is wrong, and at which bytes of the text.
+pub(super) struct Fault {
+    pub(super) span: Range<usize>,
+    pub(super) message: String,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct File {
+    archive: Archive,
+    collector: Collector,
+    limits: Limits,
+    listener: Vec<ListenerEntry>,
+    router: Vec<RouterEntry>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an [archive] table")]
+struct Archive {
+    path: Option<Text<Name>>,
+    flush_interval: Option<Text<Interval>>,
+    batch_bytes: Option<Text<Size>>,
+    raw_routes: Option<bool>,
+    writers: Option<Text<Threads>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a [collector] table")]
+struct Collector {
+    name: Option<Text<Name>>,
+    http: Option<Text<Http>>,
+    io: Option<Text<Io>>,
+    shards: Option<Text<Threads>>,
+    keepalive: Option<Text<Keepalive>>,
+    name_routers_by: Option<Text<UseSysName>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a [limits] table")]
+struct Limits {
+    buffered_bytes: Option<Text<Size>>,
+    journal_bytes: Option<Text<Size>>,
+    sessions: Option<Text<Count>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a [[listener]] table")]
+struct ListenerEntry {
+    address: Spanned<Text<Endpoint>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a [[router]] table")]
+struct RouterEntry {
+    address: Spanned<Text<Address>>,
+    name: Option<Text<Name>>,
+}
+
+pub(super) fn parse(text: &str) -> Result<Config, Fault> {
+    let File { archive, collector, limits, listener, router } = toml::from_str(text).map_err(|error| {
+        Fault { span: error.span().unwrap_or_default(), message: error.message().to_owned() }
+    })?;
+    let mut config = Config::default();
+    let (store, settings) = (&mut config.store, &mut config.collector);
+
+    set(&mut config.archive, archive.path, |path| path.0.into());
+    set(&mut store.flush_interval, archive.flush_interval, |interval| interval.0);
+    set(&mut store.batch_bytes, archive.batch_bytes, |size| size.0);
+    store.raw_routes = archive.raw_routes.unwrap_or(store.raw_routes);
+    set(&mut store.writers, archive.writers, |threads| threads.0);
+
+    set(&mut settings.name, collector.name, |name| name.0);
+    set(&mut config.http, collector.http, |http| http.0);
+    set(&mut settings.backend, collector.io, |io| io.0);
+    set(&mut settings.shards, collector.shards, |threads| threads.0);
+    set(&mut settings.keepalive, collector.keepalive, |idle| idle.0);
+    set(&mut settings.use_sys_name, collector.name_routers_by, |choice| choice.0);
+
+    set(&mut store.buffered_bytes, limits.buffered_bytes, |size| size.0);
+    set(&mut store.journal_bytes, limits.journal_bytes, |size| size.0 as u64);
+    set(&mut settings.max_sessions, limits.sessions, |count| count.0);
+
+    if !listener.is_empty() {
+        settings.listeners.clear();
+    }
+    let mut taken = BTreeSet::new();
+    for entry in listener {
+        let Text(Endpoint(address)) = *entry.address.get_ref();
+        if address.port() != 0 && !taken.insert(address) {
+            return Err(Fault {
+                span: entry.address.span(),
+                message: format!("a second listener on {address}"),
+            });
+        }
+        settings.listeners.push(Listener { address });
+    }
+    for entry in router {
+        let Text(Address(address)) = *entry.address.get_ref();
+        if settings.routers.insert(address, Router { name: entry.name.map(|Text(name)| name.0) }).is_some() {
+            return Err(Fault {
+                span: entry.address.span(),
+                message: format!("a second router at {address}"),
+            });
+        }
+    }
+    Ok(config)
+}
+
+fn set<T, V>(setting: &mut T, value: Option<Text<V>>, convert: impl FnOnce(V) -> T) {
+    if let Some(Text(value)) = value {
+        *setting = convert(value);
+    }
+}

@@ -1,0 +1,99 @@
+//! Values as people type them, in the file and on the command line.
+
+use std::net::{IpAddr, SocketAddr};
+use std::str::FromStr;
+use std::time::Duration;
+
+use bmplake_collector::Backend;
+use serde::de::{self, Deserialize, Deserializer};
+
+/// A value that is written as a string. Its errors come from inside the parser, which knows the line.
+pub(super) struct Text<T>(pub(super) T);
+
+impl<'de, T: FromStr<Err = String>> Deserialize<'de> for Text<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = match toml::Value::deserialize(deserializer)? {
+            toml::Value::String(text) => text,
+            // A number where a size or a duration belongs gets that type's own explanation.
+            toml::Value::Integer(number) => number.to_string(),
+            other => {
+                return Err(de::Error::custom(format!("expected a string, found a {}", other.type_str())));
+            }
+        };
+        text.trim().parse().map(Text).map_err(|why| de::Error::custom(format!("bad value {text:?}: {why}")))
+    }
+}
+
+/// Declares a value's type with the parser that checks it, and what to say when that fails.
+macro_rules! value {
+    ($name:ident($inner:ty), $expected:literal, $parse:expr) => {
+        #[derive(Clone)]
+        pub(crate) struct $name(pub(crate) $inner);
+
+        impl FromStr for $name {
+            type Err = String;
+
+            fn from_str(text: &str) -> Result<Self, String> {
+                let parse: fn(&str) -> Option<$inner> = $parse;
+                parse(text).map(Self).ok_or_else(|| concat!("expected ", $expected).to_owned())
+            }
+        }
+    };
+}
+
+value!(Name(String), "some text", |text| (!text.is_empty()).then(|| text.to_owned()));
+
+value!(Count(usize), "a whole number from 1 to 1000000", |text| {
+    text.parse().ok().filter(|count| (1..=1_000_000).contains(count))
+});
+
+value!(Threads(usize), "\"auto\" or a number from 1 to 1024", |text| match text.parse() {
+    Ok(count @ 1..=1024) => Some(count),
+    _ if text.eq_ignore_ascii_case("auto") =>
+        Some(std::thread::available_parallelism().map_or(1, usize::from)),
+    _ => None,
+});
+
+value!(Size(usize), "a size from 64KiB to 1TiB, such as \"256MiB\"", |text| {
+    let bytes = text.parse::<bytesize::ByteSize>().ok()?.as_u64();
+    (64 << 10..=1 << 40).contains(&bytes).then_some(bytes as usize)
+});
+
+value!(Interval(Duration), "a duration above zero with its unit, such as \"60s\" or \"5m\"", |text| {
+    duration(text).filter(|interval| !interval.is_zero())
+});
+
+// Linux refuses a keepalive time above 32,767 seconds.
+value!(Keepalive(Duration), "a duration from 1s to 9h, such as \"60s\"", |text| {
+    duration(text).filter(|idle| (1..=9 * 3600).contains(&idle.as_secs()))
+});
+
+value!(Address(IpAddr), "an IP address, such as 192.0.2.1", |text| {
+    text.parse().ok().map(|address: IpAddr| address.to_canonical())
+});
+
+value!(Endpoint(SocketAddr), "an IP address and a port, such as 0.0.0.0:11019 or [::]:11019", |text| {
+    text.parse().ok()
+});
+
+value!(Http(Option<SocketAddr>), "\"off\", or an IP address and a port, such as 127.0.0.1:11020", |text| {
+    if text.eq_ignore_ascii_case("off") { Some(None) } else { text.parse().ok().map(Some) }
+});
+
+value!(Io(Option<Backend>), "\"auto\", \"uring\" or \"epoll\"", |text| match &*text.to_ascii_lowercase() {
+    "auto" => Some(None),
+    "uring" | "io_uring" => Some(Some(Backend::Uring)),
+    "epoll" => Some(Some(Backend::Epoll)),
+    _ => None,
+});
+
+value!(UseSysName(bool), "\"address\" or \"sys-name\"", |text| match &*text.to_ascii_lowercase() {
+    "address" => Some(false),
+    "sys-name" | "sysname" => Some(true),
+    _ => None,
+});
+
+/// Letter case is ignored, so `5M` is five minutes and never humantime's five months.
+fn duration(text: &str) -> Option<Duration> {
+    humantime::parse_duration(&text.to_ascii_lowercase()).ok()
+}

@@ -1,0 +1,86 @@
+//! What a collector is told, and who it takes a connection to be from.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::time::Duration;
+
+use bmplake_archive::NewSession;
+use bmplake_session::Options;
+
+use crate::Backend;
+
+/// Every address of both families.
+pub const DEFAULT_LISTENER: Listener =
+    Listener { address: SocketAddr::new(IpAddr::V6(Ipv6Addr::UNSPECIFIED), 11019) };
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Listener {
+    pub address: SocketAddr,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Router {
+    pub name: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Settings {
+    /// This collector's name in the `sessions` table.
+    pub name: String,
+    pub listeners: Vec<Listener>,
+    /// `None` takes io_uring where it is allowed, else epoll.
+    pub backend: Option<Backend>,
+    pub shards: usize,
+    /// How long a connection is silent before TCP starts to probe it.
+    pub keepalive: Duration,
+    pub max_sessions: usize,
+    /// By source address, IPv4 never in mapped form.
+    pub routers: BTreeMap<IpAddr, Router>,
+    /// Whether a router without a configured name goes by its sysName, not its address.
+    pub use_sys_name: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            name: rustix::system::uname().nodename().to_string_lossy().into_owned(),
+            listeners: vec![DEFAULT_LISTENER],
+            backend: None,
+            shards: std::thread::available_parallelism().map_or(1, usize::from),
+            keepalive: Duration::from_secs(60),
+            max_sessions: 10_000,
+            routers: BTreeMap::new(),
+            use_sys_name: false,
+        }
+    }
+}
+
+impl Settings {
+    pub(crate) fn identify(&self, source: SocketAddr) -> NewSession {
+        let address = source.ip().to_canonical();
+        let name = self.routers.get(&address).and_then(|router| router.name.clone());
+        NewSession {
+            prefer_sys_name: self.use_sys_name && name.is_none(),
+            router: name.unwrap_or_else(|| address.to_string()).into_bytes(),
+            source: Some(SocketAddr::new(address, source.port())),
+            collector: self.name.clone(),
+            options: Options::default(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_configured_name_beats_the_sys_name_and_addresses_are_never_mapped() {
+        let routers = [("192.0.2.1".parse().unwrap(), Router { name: Some("edge1".into()) })].into();
+        let settings = Settings { routers, use_sys_name: true, ..Settings::default() };
+        let named = settings.identify("[::ffff:192.0.2.1]:5000".parse().unwrap());
+        assert_eq!((&named.router[..], named.prefer_sys_name), (&b"edge1"[..], false));
+        let other = settings.identify("[::ffff:192.0.2.2]:5000".parse().unwrap());
+        assert_eq!((&other.router[..], other.prefer_sys_name), (&b"192.0.2.2"[..], true));
+        assert_eq!(other.source, "192.0.2.2:5000".parse().ok());
+    }
+}

@@ -1,0 +1,131 @@
+//! A shard: one thread that accepts routers and reads them.
+
+use std::io;
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bmplake_archive::{Intake, Throttle};
+use tokio::sync::{Semaphore, watch};
+use tokio::task::JoinSet;
+use tokio::time::Instant;
+
+use crate::buffers::LargeBuffers;
+use crate::io::Stream;
+use crate::{Backend, Settings, connection, listen};
+
+/// What all shards share.
+pub(crate) struct Common {
+    settings: Settings,
+    buffered_bytes: usize,
+    sessions: Arc<Semaphore>,
+    refusals: Throttle,
+}
+
+impl Common {
+    pub(crate) fn new(settings: Settings, buffered_bytes: usize) -> Self {
+        let sessions = Arc::new(Semaphore::new(settings.max_sessions.min(Semaphore::MAX_PERMITS)));
+        Self { settings, buffered_bytes, sessions, refusals: Throttle::default() }
+    }
+
+    fn refused(&self, source: Option<SocketAddr>, why: impl std::fmt::Display) {
+        if let Some(unlogged) = self.refusals.pass() {
+            tracing::warn!(
+                source = source.map(tracing::field::display),
+                unlogged,
+                "cannot take a session: {why}"
+            );
+        }
+    }
+}
+
+pub(crate) struct Shard {
+    common: Arc<Common>,
+    backend: Backend,
+    pub(crate) intake: Intake,
+    pub(crate) buffers: LargeBuffers,
+    /// When the collector was told to stop.
+    stopping: watch::Receiver<Option<Instant>>,
+}
+
+impl Shard {
+    pub(crate) fn new(
+        common: Arc<Common>,
+        backend: Backend,
+        intake: Intake,
+        stopping: watch::Receiver<Option<Instant>>,
+    ) -> Rc<Self> {
+        let buffers = LargeBuffers::new(common.buffered_bytes / common.settings.shards);
+        Rc::new(Self { common, backend, intake, buffers, stopping })
+    }
+
+    /// Returns when the collector has stopped and every session is over.
+    pub(crate) async fn serve(
+        self: Rc<Self>,
+        listeners: Vec<TcpListener>,
+        started: impl FnOnce(),
+    ) -> io::Result<()> {
+        // Accepting is rare, so both back ends do it by readiness, where giving up a wait loses nothing.
+        let listeners = listeners.into_iter().map(tokio::net::TcpListener::from_std);
+        let mut tasks = JoinSet::new();
+        for listener in listeners.collect::<io::Result<Vec<_>>>()? {
+            tasks.spawn_local(Rc::clone(&self).accept(listener));
+        }
+        started();
+        tasks.join_all().await;
+        Ok(())
+    }
+
+    /// Waits until the collector is told to stop, and says when that was.
+    pub(crate) async fn stopped(&self) -> Instant {
+        let mut stopping = self.stopping.clone();
+        let told = stopping.wait_for(Option::is_some).await;
+        told.ok().and_then(|at| *at).unwrap_or_else(Instant::now)
+    }
+
+    async fn accept(self: Rc<Self>, listener: tokio::net::TcpListener) {
+        let mut sessions = JoinSet::new();
+        loop {
+            tokio::select! {
+                accepted = listener.accept() => match accepted.and_then(|(socket, at)| Ok((socket.into_std()?, at))) {
+                    Ok((socket, source)) => self.admit(socket, source, &mut sessions),
+                    Err(error) => {
+                        self.common.refused(None, error);
+                        // Without a free descriptor the listener stays readable.
+                        tokio::time::sleep(Duration::from_millis(50)).await;
+                    }
+                },
+                Some(_) = sessions.join_next() => {}
+                _ = self.stopped() => break,
+            }
+        }
+        // A router in the kernel's queue counts itself connected, and may have sent already.
+        if let Ok(listener) = listener.into_std() {
+            let queued = std::iter::from_fn(|| listener.accept().ok());
+            for (socket, source) in queued.take(self.common.settings.max_sessions) {
+                self.admit(socket, source, &mut sessions);
+            }
+        }
+        sessions.join_all().await;
+    }
+
+    fn admit(self: &Rc<Self>, socket: TcpStream, source: SocketAddr, sessions: &mut JoinSet<()>) {
+        let Common { settings, .. } = &*self.common;
+        let Ok(seat) = Arc::clone(&self.common.sessions).try_acquire_owned() else {
+            let why = format_args!("the limit of {} sessions is reached", settings.max_sessions);
+            return self.common.refused(Some(source), why);
+        };
+        match listen::keep_alive(&socket, settings.keepalive).and_then(|()| Stream::new(self.backend, socket))
+        {
+            Ok(stream) => {
+                let (shard, new) = (Rc::clone(self), settings.identify(source));
+                sessions.spawn_local(async move {
+                    connection::serve(&shard, stream, new).await;
+                    drop(seat);
+                });
+            }
+            Err(error) => self.common.refused(Some(source), error),
+        }
+    }
+}
