@@ -1,6 +1,6 @@
 //! An archive as DuckDB sees it.
 
-use std::io::{self, Read};
+use std::io;
 use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::process::{Command, ExitStatus};
@@ -50,11 +50,7 @@ impl Database {
     /// What DuckDB prints for the script's last statement, such as the plan for `EXPLAIN`.
     pub fn execute(&self, script: &str) -> Result<String, Error> {
         let (before, last) = sql::split_last(script);
-        let mut process = Process::start(format!("{}\n.mode list\n{last}\n", self.silently(before)))?;
-        let mut output = Vec::new();
-        process.output.read_to_end(&mut output)?;
-        process.finish()?;
-        Ok(String::from_utf8_lossy(&output).into_owned())
+        Process::run(format!("{}\n.output\n.mode list\n{last}\n", self.silently(before)))
     }
 
     /// Hands the terminal to DuckDB's shell until the user leaves it.
@@ -63,6 +59,6 @@ impl Database {
     }
 
     fn silently(&self, statements: &str) -> String {
-        format!(".mode trash\n{}\n{statements}\n;", self.views)
+        format!(".output /dev/null\n.mode trash\n{}\n{statements}\n;", self.views)
     }
 }

@@ -57,10 +57,20 @@ impl Process {
             return Ok(());
         }
         let complaints = self.complaints.take().and_then(|reader| reader.join().ok()).unwrap_or_default();
-        Err(Error::Failed(match String::from_utf8_lossy(&complaints).trim() {
+        let complaints = String::from_utf8_lossy(&complaints);
+        // The hint is about DuckDB's own flags, which a user of ours cannot give.
+        Err(Error::Failed(match complaints.split("\nhint: -").next().unwrap_or_default().trim() {
             "" => format!("{} stopped with {status}", program().display()),
             text => text.to_owned(),
         }))
+    }
+
+    /// All that a script prints.
+    pub(crate) fn run(script: String) -> Result<String, Error> {
+        let (mut process, mut output) = (Self::start(script)?, Vec::new());
+        process.output.read_to_end(&mut output)?;
+        process.finish()?;
+        Ok(String::from_utf8_lossy(&output).into_owned())
     }
 }
 

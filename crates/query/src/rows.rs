@@ -11,6 +11,8 @@ use serde_json::{Map, Value};
 use crate::Error;
 use crate::process::Process;
 
+const TO_OUTPUT: &str = "TO '/dev/stdout' (FORMAT json)";
+
 /// Each row has a value for each of [`Rows::columns`]. Times and blobs are text, as DuckDB writes them.
 pub struct Rows {
     process: Process,
@@ -28,8 +30,8 @@ impl Rows {
              COPY (FROM (\n{query}\n)) {TO_OUTPUT};\n"
         ))?;
         let mut rows = Self { process, columns: Vec::new(), line: Vec::new(), ended: false };
-        let Header { names } = rows.read()?.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?;
-        rows.columns = names;
+        let header = rows.read::<Header>().map_err(|error| in_the_users_terms(error, query))?;
+        rows.columns = header.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?.names;
         Ok(rows)
     }
 
@@ -49,7 +51,15 @@ impl Rows {
     }
 }
 
-const TO_OUTPUT: &str = "TO '/dev/stdout' (FORMAT json)";
+/// An unfinished query makes DuckDB blame the SQL around it. Given the query alone, it names the fault.
+fn in_the_users_terms(error: Error, query: &str) -> Error {
+    match &error {
+        Error::Failed(text) if text.starts_with("Parser Error") && text.contains(TO_OUTPUT) => {
+            Process::run(query.to_owned()).err().unwrap_or(error)
+        }
+        _ => error,
+    }
+}
 
 #[derive(serde::Deserialize)]
 struct Header {
