@@ -1,0 +1,13 @@
+//! End-to-end tests: the real program, real sockets and DuckDB. `tools/test` installs what they need.
+
+mod harness;
+
+mod attributes;
+mod back_ends;
+mod corpus;
+mod families;
+mod files;
+mod messages;
+mod query;
+mod quirks;
+mod replay;
