@@ -125,9 +125,12 @@ fn aigp_is_the_metric_of_its_first_tlv() {
 
 /// RFC 9252 sections 2 and 3.1.
 #[test]
-fn the_srv6_sid_comes_from_the_prefix_sid_attribute() {
+fn an_srv6_prefix_sid_attribute_keeps_its_bytes() {
     let service = "05 0019 00  01 0015 00 20010db8 00010000 00000000 00000042 00 0013 00";
-    assert_eq!(decode("srv6_sid", &[&[(40, service)]]), json!([["2001:db8:1::42"]]));
+    assert_eq!(
+        decode("other_attributes[1].type, lower(hex(other_attributes[1].value))", &[&[(40, service)]]),
+        json!([[40, service.replace(' ', "")]])
+    );
 }
 
 #[test]

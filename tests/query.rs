@@ -81,6 +81,22 @@ fn the_views_file_refuses_the_wrong_directory_and_can_be_told_the_right_one() {
 }
 
 #[test]
+fn the_manuals_example_queries_run() {
+    let archive = archived(&[monitor(&Peer::default(), &announce(PREFIX))]);
+    let (_, advice) = include_str!("../docs/querying.md").split_once("## Writing queries").unwrap();
+    let examples = advice.split("```sql").skip(1).map(|block| block.split_once("```").unwrap().0);
+    let answers: Vec<_> = examples.map(|sql| archive.rows(sql.trim())).collect();
+    assert_eq!(
+        answers,
+        [
+            json!([["127.0.0.1", "192.0.2.1"]]),
+            json!([[PREFIX, 1]]),
+            json!([["127.0.0.1", "no Peer Up is live for this peer", 1]])
+        ]
+    );
+}
+
+#[test]
 fn a_stale_views_file_is_ignored_by_queries_and_replaced_by_the_collector() {
     let archive = Archive::new();
     fs::write(archive.path().join("views.sql"), "SELECT error('stale');").unwrap();
@@ -186,8 +202,8 @@ fn mistakes_are_named_and_fail_the_command() {
     for (sql, complaint) in [
         ("SELECT prefx FROM routes", "prefx"),
         ("SELEC 1", "syntax error"),
-        ("SELECT (1", "end of input"),
-        ("SELECT 1 FROM", "end of input"),
+        ("SELECT (1", "LINE 1: SELECT (1"),
+        ("SELECT 1 FROM", "LINE 1: SELECT 1 FROM"),
         ("SELECT error('first'); SELECT 1", "first"),
         ("SELECT if(range = 500000, error('late'), 1) FROM range(500001)", "late"),
         (" ", "no SQL"),
@@ -195,6 +211,7 @@ fn mistakes_are_named_and_fail_the_command() {
         let error = archive.command("query").arg(sql).fails_with(1);
         assert!(error.contains(complaint), "{sql}: {error}");
     }
+    assert!(archive.command("query").arg("--fromat").fails_with(2).contains("--fromat"));
     fs::remove_dir(archive.path()).unwrap();
     assert!(archive.command("query").arg("SELECT 1").fails_with(1).contains("cannot open the archive"));
 }

@@ -12,10 +12,18 @@ use crate::output::{self, Format};
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// One or more statements; the last one's rows are printed [default: standard input, or a shell]
+    // A script may begin with a comment.
+    #[arg(allow_hyphen_values = true, value_parser = not_a_flag)]
     sql: Option<String>,
     /// How to print the rows
     #[arg(long, value_enum, default_value_t)]
     format: Format,
+}
+
+/// To SQL, a mistyped flag would be a comment.
+fn not_a_flag(text: &str) -> Result<String> {
+    ensure!(!text.starts_with('-') || text.contains('\n'), "it is neither a known flag nor a statement");
+    Ok(text.to_owned())
 }
 
 pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
