@@ -89,7 +89,8 @@ impl Connection<'_> {
                     _ => return EndReason::Timeout,
                 },
             }
-            if recorder.record(buffer, now()).is_err() {
+            if let Err(error) = recorder.record(buffer, now()) {
+                self.shard.not_bmp(recorder.session_id(), error.fault);
                 return EndReason::FramingError;
             }
             // Linux keeps delivering after a shutdown of the reading side.

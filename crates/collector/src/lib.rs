@@ -49,7 +49,7 @@ impl Collector {
         settings.max_sessions = sessions_within_file_limit(&settings);
         let mut sockets: Vec<Vec<_>> = (0..settings.shards).map(|_| Vec::new()).collect();
         let mut addresses = Vec::new();
-        for &Listener { address } in &settings.listeners {
+        for &Listener { address, .. } in &settings.listeners {
             let (bound, group) =
                 listen::bind(address, settings.shards).map_err(|source| Error::Listen { address, source })?;
             addresses.push(bound);

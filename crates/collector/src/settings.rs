@@ -11,16 +11,19 @@ use crate::Backend;
 
 /// Every address of both families.
 pub const DEFAULT_LISTENER: Listener =
-    Listener { address: SocketAddr::new(IpAddr::V6(Ipv6Addr::UNSPECIFIED), 11019) };
+    Listener { address: SocketAddr::new(IpAddr::V6(Ipv6Addr::UNSPECIFIED), 11019), instance: None };
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Listener {
     pub address: SocketAddr,
+    /// The instance of untagged messages, unless their router has its own.
+    pub instance: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Router {
     pub name: Option<String>,
+    pub decoding: Options,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -38,6 +41,8 @@ pub struct Settings {
     pub routers: BTreeMap<IpAddr, Router>,
     /// Whether a router without a configured name goes by its sysName, not its address.
     pub use_sys_name: bool,
+    /// For the routers that are not in `routers`.
+    pub decoding: Options,
 }
 
 impl Default for Settings {
@@ -51,20 +56,24 @@ impl Default for Settings {
             max_sessions: 10_000,
             routers: BTreeMap::new(),
             use_sys_name: false,
+            decoding: Options::default(),
         }
     }
 }
 
 impl Settings {
-    pub(crate) fn identify(&self, source: SocketAddr) -> NewSession {
+    pub(crate) fn identify(&self, source: SocketAddr, listener: &Listener) -> NewSession {
         let address = source.ip().to_canonical();
-        let name = self.routers.get(&address).and_then(|router| router.name.clone());
+        let router = self.routers.get(&address);
+        let name = router.and_then(|router| router.name.clone());
+        let mut options = router.map_or(&self.decoding, |router| &router.decoding).clone();
+        options.instance = options.instance.or_else(|| listener.instance.clone());
         NewSession {
             prefer_sys_name: self.use_sys_name && name.is_none(),
             router: name.unwrap_or_else(|| address.to_string()).into_bytes(),
             source: Some(SocketAddr::new(address, source.port())),
             collector: self.name.clone(),
-            options: Options::default(),
+            options,
         }
     }
 }
@@ -75,11 +84,15 @@ mod tests {
 
     #[test]
     fn a_configured_name_beats_the_sys_name_and_addresses_are_never_mapped() {
-        let routers = [("192.0.2.1".parse().unwrap(), Router { name: Some("edge1".into()) })].into();
+        let routers = [(
+            "192.0.2.1".parse().unwrap(),
+            Router { name: Some("edge1".into()), decoding: Options::default() },
+        )]
+        .into();
         let settings = Settings { routers, use_sys_name: true, ..Settings::default() };
-        let named = settings.identify("[::ffff:192.0.2.1]:5000".parse().unwrap());
+        let named = settings.identify("[::ffff:192.0.2.1]:5000".parse().unwrap(), &DEFAULT_LISTENER);
         assert_eq!((&named.router[..], named.prefer_sys_name), (&b"edge1"[..], false));
-        let other = settings.identify("[::ffff:192.0.2.2]:5000".parse().unwrap());
+        let other = settings.identify("[::ffff:192.0.2.2]:5000".parse().unwrap(), &DEFAULT_LISTENER);
         assert_eq!((&other.router[..], other.prefer_sys_name), (&b"192.0.2.2"[..], true));
         assert_eq!(other.source, "192.0.2.2:5000".parse().ok());
     }

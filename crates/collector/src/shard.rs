@@ -1,5 +1,6 @@
 //! A shard: one thread that accepts routers and reads them.
 
+use std::fmt::Display;
 use std::io;
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::rc::Rc;
@@ -7,13 +8,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bmplake_archive::{Intake, Throttle};
+use bmplake_wire::Fault;
 use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
 use crate::buffers::LargeBuffers;
 use crate::io::Stream;
-use crate::{Backend, Settings, connection, listen};
+use crate::{Backend, Listener, Settings, connection, listen};
 
 /// What all shards share.
 pub(crate) struct Common {
@@ -21,15 +23,22 @@ pub(crate) struct Common {
     buffered_bytes: usize,
     sessions: Arc<Semaphore>,
     refusals: Throttle,
+    framing_errors: Throttle,
 }
 
 impl Common {
     pub(crate) fn new(settings: Settings, buffered_bytes: usize) -> Self {
         let sessions = Arc::new(Semaphore::new(settings.max_sessions.min(Semaphore::MAX_PERMITS)));
-        Self { settings, buffered_bytes, sessions, refusals: Throttle::default() }
+        Self {
+            settings,
+            buffered_bytes,
+            sessions,
+            refusals: Throttle::default(),
+            framing_errors: Throttle::default(),
+        }
     }
 
-    fn refused(&self, source: Option<SocketAddr>, why: impl std::fmt::Display) {
+    fn refused(&self, source: Option<SocketAddr>, why: impl Display) {
         if let Some(unlogged) = self.refusals.pass() {
             tracing::warn!(
                 source = source.map(tracing::field::display),
@@ -69,12 +78,20 @@ impl Shard {
         // Accepting is rare, so both back ends do it by readiness, where giving up a wait loses nothing.
         let listeners = listeners.into_iter().map(tokio::net::TcpListener::from_std);
         let mut tasks = JoinSet::new();
-        for listener in listeners.collect::<io::Result<Vec<_>>>()? {
-            tasks.spawn_local(Rc::clone(&self).accept(listener));
+        for (listener, entry) in
+            listeners.collect::<io::Result<Vec<_>>>()?.into_iter().zip(&self.common.settings.listeners)
+        {
+            tasks.spawn_local(Rc::clone(&self).accept(listener, entry.clone()));
         }
         started();
         tasks.join_all().await;
         Ok(())
+    }
+
+    pub(crate) fn not_bmp(&self, session: impl Display, fault: Fault) {
+        if let Some(unlogged) = self.common.framing_errors.pass() {
+            tracing::warn!(%session, unlogged, "closing the session: {fault}");
+        }
     }
 
     /// Waits until the collector is told to stop, and says when that was.
@@ -84,12 +101,12 @@ impl Shard {
         told.ok().and_then(|at| *at).unwrap_or_else(Instant::now)
     }
 
-    async fn accept(self: Rc<Self>, listener: tokio::net::TcpListener) {
+    async fn accept(self: Rc<Self>, listener: tokio::net::TcpListener, entry: Listener) {
         let mut sessions = JoinSet::new();
         loop {
             tokio::select! {
                 accepted = listener.accept() => match accepted.and_then(|(socket, at)| Ok((socket.into_std()?, at))) {
-                    Ok((socket, source)) => self.admit(socket, source, &mut sessions),
+                    Ok((socket, source)) => self.admit(socket, source, &entry, &mut sessions),
                     Err(error) => {
                         self.common.refused(None, error);
                         // Without a free descriptor the listener stays readable.
@@ -104,13 +121,19 @@ impl Shard {
         if let Ok(listener) = listener.into_std() {
             let queued = std::iter::from_fn(|| listener.accept().ok());
             for (socket, source) in queued.take(self.common.settings.max_sessions) {
-                self.admit(socket, source, &mut sessions);
+                self.admit(socket, source, &entry, &mut sessions);
             }
         }
         sessions.join_all().await;
     }
 
-    fn admit(self: &Rc<Self>, socket: TcpStream, source: SocketAddr, sessions: &mut JoinSet<()>) {
+    fn admit(
+        self: &Rc<Self>,
+        socket: TcpStream,
+        source: SocketAddr,
+        entry: &Listener,
+        sessions: &mut JoinSet<()>,
+    ) {
         let Common { settings, .. } = &*self.common;
         let Ok(seat) = Arc::clone(&self.common.sessions).try_acquire_owned() else {
             let why = format_args!("the limit of {} sessions is reached", settings.max_sessions);
@@ -119,7 +142,7 @@ impl Shard {
         match listen::keep_alive(&socket, settings.keepalive).and_then(|()| Stream::new(self.backend, socket))
         {
             Ok(stream) => {
-                let (shard, new) = (Rc::clone(self), settings.identify(source));
+                let (shard, new) = (Rc::clone(self), settings.identify(source, entry));
                 sessions.spawn_local(async move {
                     connection::serve(&shard, stream, new).await;
                     drop(seat);

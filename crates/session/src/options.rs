@@ -87,18 +87,18 @@ impl Numbers {
     /// Refuses numbers that clash with each other, or with any numbering that may be in use.
     pub fn check(&self, revision: Option<Revision>) -> Result<(), Clash> {
         let tlvs = [
-            ("instance_name", self.instance_name),
-            ("rx_peer_address", self.rx_peer_address),
-            ("origin_vrf", self.origin_vrf),
-            ("previous_vrf", self.previous_vrf),
-            ("previous_vrf_sequence", self.previous_vrf_sequence),
-            ("path_status", self.path_status),
+            ("instance_name_tlv", self.instance_name),
+            ("rx_peer_address_tlv", self.rx_peer_address),
+            ("origin_vrf_tlv", self.origin_vrf),
+            ("previous_vrf_tlv", self.previous_vrf),
+            ("previous_vrf_sequence_tlv", self.previous_vrf_sequence),
+            ("path_status_tlv", self.path_status),
         ];
         for (position, (key, kind)) in tlvs.into_iter().enumerate() {
             let twin = tlvs[..position].iter().find(|(_, other)| *other == kind);
             let other = twin.map(|(other, _)| other.to_string()).or_else(|| match (key, kind) {
-                ("path_status", SHARED_PATH_STATUS) | (_, TlvType { enterprise: Some(_), .. }) => None,
-                ("instance_name", TlvType { number: 0..=4, .. }) => {
+                ("path_status_tlv", SHARED_PATH_STATUS) | (_, TlvType { enterprise: Some(_), .. }) => None,
+                ("instance_name_tlv", TlvType { number: 0..=4, .. }) => {
                     Some("a TLV of Peer Up (RFC 9736)".into())
                 }
                 _ => taken_in(kind.number, revision),
@@ -109,9 +109,9 @@ impl Numbers {
         }
         let InterfacePeerTypes { global, rd } = self.interface_peers;
         let (key, number, other) = match (global, rd) {
-            (0..=3, _) => ("global_interface_peer", global, "an assigned peer type"),
-            (_, 0..=3) => ("rd_interface_peer", rd, "an assigned peer type"),
-            _ if global == rd => ("rd_interface_peer", rd, "global_interface_peer"),
+            (0..=3, _) => ("global_interface_peer_type", global, "an assigned peer type"),
+            (_, 0..=3) => ("rd_interface_peer_type", rd, "an assigned peer type"),
+            _ if global == rd => ("rd_interface_peer_type", rd, "global_interface_peer_type"),
             _ => return Ok(()),
         };
         Err(Clash { key, number: number.to_string(), other: other.into() })

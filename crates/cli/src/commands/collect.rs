@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use bmplake_archive::{Progress, Store};
-use bmplake_collector::{Collector, Listener};
+use bmplake_collector::{Collector, DEFAULT_LISTENER, Listener};
 use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
@@ -32,8 +32,11 @@ pub(crate) struct Args {
 impl Args {
     fn apply(self, config: &mut Config) {
         if !self.listen.is_empty() {
-            config.collector.listeners =
-                self.listen.into_iter().map(|at| Listener { address: at.0 }).collect();
+            let configured = std::mem::take(&mut config.collector.listeners);
+            config.collector.listeners.extend(self.listen.into_iter().map(|Endpoint(address)| {
+                let entry = configured.iter().find(|listener| listener.address == address);
+                entry.cloned().unwrap_or(Listener { address, ..DEFAULT_LISTENER })
+            }));
         }
         config.http = self.http.map_or(config.http, |http| http.0);
         config.collector.backend = self.io.map_or(config.collector.backend, |io| io.0);

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::Config;
+use super::decoding::Decoding;
 use super::values::{
     Address, Count, Endpoint, Http, Interval, Io, Keepalive, Name, Size, Text, Threads, UseSysName,
 };
@@ -23,6 +24,7 @@ pub(super) struct Fault {
 struct File {
     archive: Archive,
     collector: Collector,
+    decoding: Decoding,
     limits: Limits,
     listener: Vec<ListenerEntry>,
     router: Vec<RouterEntry>,
@@ -61,6 +63,7 @@ struct Limits {
 #[serde(deny_unknown_fields, expecting = "a [[listener]] table")]
 struct ListenerEntry {
     address: Spanned<Text<Endpoint>>,
+    instance: Option<Text<Name>>,
 }
 
 #[derive(Deserialize)]
@@ -68,12 +71,17 @@ struct ListenerEntry {
 struct RouterEntry {
     address: Spanned<Text<Address>>,
     name: Option<Text<Name>>,
+    instance: Option<Text<Name>>,
+    #[serde(default)]
+    decoding: Decoding,
 }
 
 pub(super) fn parse(text: &str) -> Result<Config, Fault> {
-    let File { archive, collector, limits, listener, router } = toml::from_str(text).map_err(|error| {
-        Fault { span: error.span().unwrap_or_default(), message: error.message().to_owned() }
-    })?;
+    let File { archive, collector, decoding, limits, listener, router } =
+        toml::from_str(text).map_err(|error| Fault {
+            span: error.span().unwrap_or_default(),
+            message: error.message().to_owned(),
+        })?;
     let mut config = Config::default();
     let (store, settings) = (&mut config.store, &mut config.collector);
 
@@ -94,6 +102,8 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     set(&mut store.journal_bytes, limits.journal_bytes, |size| size.0 as u64);
     set(&mut settings.max_sessions, limits.sessions, |count| count.0);
 
+    settings.decoding = decoding.over(settings.decoding.clone())?;
+
     if !listener.is_empty() {
         settings.listeners.clear();
     }
@@ -106,11 +116,14 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
                 message: format!("a second listener on {address}"),
             });
         }
-        settings.listeners.push(Listener { address });
+        settings.listeners.push(Listener { address, instance: entry.instance.map(|Text(name)| name.0) });
     }
     for entry in router {
         let Text(Address(address)) = *entry.address.get_ref();
-        if settings.routers.insert(address, Router { name: entry.name.map(|Text(name)| name.0) }).is_some() {
+        let mut decoding = entry.decoding.over(settings.decoding.clone())?;
+        decoding.instance = entry.instance.map(|Text(name)| name.0);
+        let router = Router { name: entry.name.map(|Text(name)| name.0), decoding };
+        if settings.routers.insert(address, router).is_some() {
             return Err(Fault {
                 span: entry.address.span(),
                 message: format!("a second router at {address}"),

@@ -1,5 +1,6 @@
 //! The configuration file, resolved once into checked settings.
 
+mod decoding;
 mod file;
 pub(crate) mod values;
 
@@ -107,8 +108,7 @@ mod tests {
 
     #[test]
     fn the_examples_commented_settings_are_valid_and_every_key_is_documented() {
-        let text =
-            EXAMPLE.replace("\n#name", "\nname").replace("\n#[", "\n[").replace("\n#address", "\naddress");
+        let text = EXAMPLE.replace("\n# ", "\n## ").replace("\n#", "\n");
         assert_eq!(Config::parse(text.as_bytes()).unwrap().collector.routers.len(), 1);
         let manual = include_str!("../../../../docs/configuration.md");
         for (key, _) in

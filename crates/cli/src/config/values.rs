@@ -5,6 +5,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use bmplake_collector::Backend;
+use bmplake_wire::bmp::{Revision, TlvType};
 use serde::de::{self, Deserialize, Deserializer};
 
 /// A value that is written as a string. Its errors come from inside the parser, which knows the line.
@@ -92,6 +93,25 @@ value!(UseSysName(bool), "\"address\" or \"sys-name\"", |text| match &*text.to_a
     "sys-name" | "sysname" => Some(true),
     _ => None,
 });
+
+value!(TlvRevision(Option<Revision>), "\"auto\", or a revision from 17 to 21", |text| match text.parse() {
+    Ok(17) => Some(Some(Revision::R17)),
+    Ok(18 | 19) => Some(Some(Revision::R19)),
+    Ok(20) => Some(Some(Revision::R20)),
+    Ok(21) => Some(Some(Revision::R21)),
+    _ => text.eq_ignore_ascii_case("auto").then_some(None),
+});
+
+// The top bit of a type says that an enterprise number follows.
+value!(TlvNumber(TlvType), "a TLV type up to 32767, or an enterprise's as \"PEN:type\"", |text| {
+    let (enterprise, number) = match text.split_once(':') {
+        Some((enterprise, number)) => (Some(enterprise.trim().parse().ok()?), number.trim()),
+        None => (None, text),
+    };
+    Some(TlvType { number: number.parse().ok().filter(|&number| number < 0x8000)?, enterprise })
+});
+
+value!(PeerTypeNumber(u8), "a peer type from 4 to 255", |text| text.parse().ok());
 
 /// Letter case is ignored, so `5M` is five minutes and never humantime's five months.
 fn duration(text: &str) -> Option<Duration> {
