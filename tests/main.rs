@@ -5,6 +5,7 @@ mod harness;
 mod attributes;
 mod back_ends;
 mod corpus;
+mod drafts;
 mod families;
 mod files;
 mod messages;
