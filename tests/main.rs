@@ -8,6 +8,7 @@ mod corpus;
 mod drafts;
 mod families;
 mod files;
+mod limits;
 mod messages;
 mod query;
 mod quirks;

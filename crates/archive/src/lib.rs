@@ -14,6 +14,8 @@ mod tables;
 mod threads;
 
 pub use encode::{EncodeOptions, Encoder};
+#[cfg(feature = "fuzzing")]
+pub use journal::fuzzing::fuzz_journal;
 pub use layout::{Partition, instance_value, router_value};
 pub use schema::{Column, FORMAT_VERSION, FORMAT_VERSION_KEY, Table};
 pub use store::{Intake, NewSession, Progress, Recorder, Store, StoreError, StoreOptions, Summary};

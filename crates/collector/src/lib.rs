@@ -52,6 +52,11 @@ impl Collector {
         for &Listener { address, .. } in &settings.listeners {
             let (bound, group) =
                 listen::bind(address, settings.shards).map_err(|source| Error::Listen { address, source })?;
+            if settings.is_open_to_all(bound) {
+                tracing::warn!(
+                    "anyone who can reach {bound} can write to the archive; set `allow` in [collector]"
+                );
+            }
             addresses.push(bound);
             sockets.iter_mut().zip(group).for_each(|(shard, socket)| shard.push(socket));
         }

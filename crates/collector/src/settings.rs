@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use bmplake_archive::NewSession;
 use bmplake_session::Options;
+use ipnet::IpNet;
 
 use crate::Backend;
 
@@ -37,6 +38,8 @@ pub struct Settings {
     /// How long a connection is silent before TCP starts to probe it.
     pub keepalive: Duration,
     pub max_sessions: usize,
+    /// The sources that may connect. Empty allows all.
+    pub allow: Vec<IpNet>,
     /// By source address, IPv4 never in mapped form.
     pub routers: BTreeMap<IpAddr, Router>,
     /// Whether a router without a configured name goes by its sysName, not its address.
@@ -54,6 +57,7 @@ impl Default for Settings {
             shards: std::thread::available_parallelism().map_or(1, usize::from),
             keepalive: Duration::from_secs(60),
             max_sessions: 10_000,
+            allow: Vec::new(),
             routers: BTreeMap::new(),
             use_sys_name: false,
             decoding: Options::default(),
@@ -62,6 +66,16 @@ impl Default for Settings {
 }
 
 impl Settings {
+    pub(crate) fn allows(&self, source: SocketAddr) -> bool {
+        self.allow.is_empty()
+            || self.allow.iter().any(|network| network.contains(&source.ip().to_canonical()))
+    }
+
+    /// Whether anyone on the network could feed the archive through this listener.
+    pub(crate) fn is_open_to_all(&self, listener: SocketAddr) -> bool {
+        self.allow.is_empty() && !listener.ip().to_canonical().is_loopback()
+    }
+
     pub(crate) fn identify(&self, source: SocketAddr, listener: &Listener) -> NewSession {
         let address = source.ip().to_canonical();
         let router = self.routers.get(&address);
@@ -81,6 +95,14 @@ impl Settings {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_listener_beyond_loopback_is_open_to_all_without_an_allow_list() {
+        let open = |settings: &Settings, address: &str| settings.is_open_to_all(address.parse().unwrap());
+        let listed = Settings { allow: vec!["192.0.2.0/24".parse().unwrap()], ..Settings::default() };
+        assert!(open(&Settings::default(), "[::]:1") && open(&Settings::default(), "192.0.2.1:1"));
+        assert!(!open(&Settings::default(), "127.0.0.1:1") && !open(&listed, "[::]:1"));
+    }
 
     #[test]
     fn a_configured_name_beats_the_sys_name_and_addresses_are_never_mapped() {

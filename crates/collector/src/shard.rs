@@ -135,6 +135,9 @@ impl Shard {
         sessions: &mut JoinSet<()>,
     ) {
         let Common { settings, .. } = &*self.common;
+        if !settings.allows(source) {
+            return self.common.refused(Some(source), "its address is not in the allow list");
+        }
         let Ok(seat) = Arc::clone(&self.common.sessions).try_acquire_owned() else {
             let why = format_args!("the limit of {} sessions is reached", settings.max_sessions);
             return self.common.refused(Some(source), why);

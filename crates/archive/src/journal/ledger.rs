@@ -30,7 +30,7 @@ impl Ledger {
                 self.state(*session, state, segment);
             }
             Record::Data { session, position, bytes, .. } => {
-                self.pin(session, segment, position + bytes.len() as u64);
+                self.pin(session, segment, position.saturating_add(bytes.len() as u64));
             }
             Record::End { session, .. } => self.pin(session, segment, u64::MAX),
             Record::Commit(commits) => {

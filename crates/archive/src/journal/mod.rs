@@ -6,6 +6,8 @@
 
 mod appender;
 mod format;
+#[cfg(feature = "fuzzing")]
+pub(crate) mod fuzzing;
 mod ledger;
 mod record;
 mod segment;

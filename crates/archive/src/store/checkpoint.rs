@@ -9,7 +9,7 @@ use crate::Origin;
 const VERSION: u8 = 1;
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Checkpoint {
+pub(crate) struct Checkpoint {
     pub(super) origin: Origin,
     /// Whether a sysName seen before the first batch is sealed replaces the router's name.
     pub(super) prefer_sys_name: bool,
@@ -27,7 +27,7 @@ impl Checkpoint {
     }
 
     /// `None` if another version wrote it.
-    pub(super) fn decode(bytes: &[u8]) -> Option<Self> {
+    pub(crate) fn decode(bytes: &[u8]) -> Option<Self> {
         let (checkpoint, rest) = postcard::take_from_bytes(bytes.strip_prefix(&[VERSION])?).ok()?;
         rest.is_empty().then_some(checkpoint)
     }

@@ -8,7 +8,7 @@
 //! A [`Recorder`] decodes a session into a batch. The batch is sealed when it is full or its day or session
 //! ends, or by the flusher when it is old or its space is wanted. One budget covers all that is in memory.
 
-mod checkpoint;
+pub(crate) mod checkpoint;
 mod committer;
 mod files;
 mod flusher;

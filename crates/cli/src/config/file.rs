@@ -10,7 +10,8 @@ use toml::Spanned;
 use super::Config;
 use super::decoding::Decoding;
 use super::values::{
-    Address, Count, Endpoint, Http, Interval, Io, Keepalive, Name, Size, Text, Threads, UseSysName,
+    Address, Count, Endpoint, Http, Interval, Io, Keepalive, MessageSize, Name, Network, Size, Text, Threads,
+    UseSysName,
 };
 
 /// What is wrong, and at which bytes of the text.
@@ -49,6 +50,8 @@ struct Collector {
     shards: Option<Text<Threads>>,
     keepalive: Option<Text<Keepalive>>,
     name_routers_by: Option<Text<UseSysName>>,
+    #[serde(default)]
+    allow: Vec<Text<Network>>,
 }
 
 #[derive(Default, Deserialize)]
@@ -57,6 +60,10 @@ struct Limits {
     buffered_bytes: Option<Text<Size>>,
     journal_bytes: Option<Text<Size>>,
     sessions: Option<Text<Count>>,
+    message_bytes: Option<Text<MessageSize>>,
+    expanded_bytes: Option<Text<MessageSize>>,
+    instances_per_router: Option<Text<Count>>,
+    peers_per_router: Option<Text<Count>>,
 }
 
 #[derive(Deserialize)]
@@ -97,10 +104,16 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     set(&mut settings.shards, collector.shards, |threads| threads.0);
     set(&mut settings.keepalive, collector.keepalive, |idle| idle.0);
     set(&mut settings.use_sys_name, collector.name_routers_by, |choice| choice.0);
+    settings.allow = collector.allow.into_iter().map(|Text(network)| network.0).collect();
 
     set(&mut store.buffered_bytes, limits.buffered_bytes, |size| size.0);
     set(&mut store.journal_bytes, limits.journal_bytes, |size| size.0 as u64);
     set(&mut settings.max_sessions, limits.sessions, |count| count.0);
+    let per_session = &mut settings.decoding.limits;
+    set(&mut per_session.message_bytes, limits.message_bytes, |size| size.0);
+    set(&mut per_session.expanded_bytes, limits.expanded_bytes, |size| size.0);
+    set(&mut per_session.instances, limits.instances_per_router, |count| count.0 as u32);
+    set(&mut per_session.peers, limits.peers_per_router, |count| count.0 as u32);
 
     settings.decoding = decoding.over(settings.decoding.clone())?;
 

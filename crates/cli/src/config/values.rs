@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use bmplake_collector::Backend;
 use bmplake_wire::bmp::{Revision, TlvType};
+use ipnet::IpNet;
 use serde::de::{self, Deserialize, Deserializer};
 
 /// A value that is written as a string. Its errors come from inside the parser, which knows the line.
@@ -60,6 +61,11 @@ value!(Size(usize), "a size from 64KiB to 1TiB, such as \"256MiB\"", |text| {
     (64 << 10..=1 << 40).contains(&bytes).then_some(bytes as usize)
 });
 
+// A message and a full batch must fit 32-bit offsets together.
+value!(MessageSize(u32), "a size from 64KiB to 1GiB, such as \"1MiB\"", |text| {
+    text.parse().ok().filter(|Size(bytes)| *bytes <= 1 << 30).map(|Size(bytes)| bytes as u32)
+});
+
 value!(Interval(Duration), "a duration above zero with its unit, such as \"60s\" or \"5m\"", |text| {
     duration(text).filter(|interval| !interval.is_zero())
 });
@@ -71,6 +77,14 @@ value!(Keepalive(Duration), "a duration from 1s to 9h, such as \"60s\"", |text| 
 
 value!(Address(IpAddr), "an IP address, such as 192.0.2.1", |text| {
     text.parse().ok().map(|address: IpAddr| address.to_canonical())
+});
+
+// Sources are never in mapped form, so a mapped network is kept as IPv4.
+value!(Network(IpNet), "an address or a prefix, such as 192.0.2.0/24", |text| {
+    let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)).ok()?;
+    let address = network.addr().to_canonical();
+    let unmapped_bits = if address == network.addr() { 0 } else { 96 };
+    IpNet::new(address, network.prefix_len().checked_sub(unmapped_bits)?).ok()
 });
 
 value!(Endpoint(SocketAddr), "an IP address and a port, such as 0.0.0.0:11019 or [::]:11019", |text| {

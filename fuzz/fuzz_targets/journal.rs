@@ -1,0 +1,5 @@
+//! Any segment is read without a panic.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| bmplake_archive::fuzz_journal(bytes));
