@@ -7,10 +7,13 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 
-use super::pipeline::{SEGMENTS, Shared};
+use super::pipeline::{SEGMENTS, Shared, Spare};
 use super::recorder::Seal;
 use super::writer::Sealed;
 use crate::threads::lock;
+
+/// Spare batches are outside the budget, so they are kept only while table dumps are using them.
+const SPARE_LIFETIME: Duration = Duration::from_secs(2);
 
 pub(super) enum Errand {
     /// Open batches hold more than their part of the budget.
@@ -32,6 +35,7 @@ pub(super) fn run(shared: &Shared, errands: &Receiver<Errand>) {
         }
         if Instant::now() >= deadline {
             sweep(shared);
+            drop_stale_spares(shared);
             deadline = Instant::now() + tick;
         }
     }
@@ -45,6 +49,13 @@ pub(super) fn run(shared: &Shared, errands: &Receiver<Errand>) {
 
 fn forward(shared: &Shared, sealed: Box<Sealed>) {
     let _ = shared.to_writers.send(Some(sealed));
+}
+
+fn drop_stale_spares(shared: &Shared) {
+    let is_stale = |spare: &mut Spare| spare.since.elapsed() > SPARE_LIFETIME;
+    // Collected first, so that no shard waits for the lock while they are freed.
+    let stale: Vec<_> = lock(&shared.spare_batches).extract_if(.., is_stale).collect();
+    drop(stale);
 }
 
 fn sweep(shared: &Shared) {

@@ -4,9 +4,10 @@ use std::io;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Weak};
 use std::thread::JoinHandle;
+use std::time::Instant;
 
 use bmplake_session::Batch;
-use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
+use crossbeam_channel::{Sender, bounded, unbounded};
 
 use super::files::Files;
 use super::flusher::{self, Errand};
@@ -26,8 +27,12 @@ const LARGEST_BATCH: usize = 1 << 30;
 /// The journal's allowance is split into this many segments.
 pub(super) const SEGMENTS: u64 = 8;
 
-/// An emptied batch, and the memory that it keeps.
-type Spare = (Batch, usize);
+/// An emptied batch whose buffers spare the next large one its page faults.
+pub(super) struct Spare {
+    pub(super) batch: Batch,
+    pub(super) memory: usize,
+    pub(super) since: Instant,
+}
 
 pub(super) struct Shared {
     pub(super) options: StoreOptions,
@@ -40,7 +45,7 @@ pub(super) struct Shared {
     /// The memory of all open batches, which nothing but sealing them will free.
     pub(super) open_bytes: AtomicUsize,
     pub(super) relief_asked: AtomicBool,
-    pub(super) spare_batches: (Sender<Spare>, Receiver<Spare>),
+    pub(super) spare_batches: Mutex<Vec<Spare>>,
     /// `None` stops one writer.
     pub(super) to_writers: Sender<Option<Box<Sealed>>>,
     to_flusher: Sender<Errand>,
@@ -94,7 +99,7 @@ impl Pipeline {
         let (to_flusher, errands) = unbounded();
         let shared = Arc::new(Shared {
             batch_bytes: options.batch_bytes.min(options.buffered_bytes / 8).min(LARGEST_BATCH) as u64,
-            spare_batches: bounded(options.writers + 1),
+            spare_batches: Mutex::default(),
             options,
             files,
             budget,

@@ -227,9 +227,9 @@ impl Recording {
         if self.opened.is_none() {
             self.opened = Some(Opened { at: Instant::now(), segment: self.shared.journal.segment() });
             if self.busy
-                && let Ok(spare) = self.shared.spare_batches.1.try_recv()
+                && let Some(spare) = lock(&self.shared.spare_batches).pop()
             {
-                (self.batch, self.reserved) = spare;
+                (self.batch, self.reserved) = (spare.batch, spare.memory);
             }
         }
         let result = step(&mut self.checkpoint.session, &mut self.batch);

@@ -2,15 +2,16 @@
 
 use std::io;
 use std::sync::Arc;
+use std::time::Instant;
 
 use bmplake_session::Batch;
 use crossbeam_channel::{Receiver, Sender};
 
 use super::files::Files;
-use super::pipeline::Shared;
+use super::pipeline::{Shared, Spare};
 use crate::budget::Charge;
 use crate::journal::{Commit, Rename};
-use crate::threads::persist;
+use crate::threads::{lock, persist};
 use crate::{EncodeOptions, Encoder, Origin};
 
 /// A batch on its way to a writer.
@@ -53,7 +54,7 @@ pub(super) fn run(shared: &Shared, inbox: &Receiver<Option<Box<Sealed>>>, commit
             persist("encode a batch", || encode(&mut encoder, &origin, number, &batch));
         if let Some(memory) = recycle {
             batch.clear();
-            let _ = shared.spare_batches.0.try_send((batch, memory));
+            lock(&shared.spare_batches).push(Spare { batch, memory, since: Instant::now() });
         } else {
             drop(batch);
         }
