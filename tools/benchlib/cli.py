@@ -13,7 +13,7 @@ from benchlib import BenchError
 from benchlib.context import Bench
 from benchlib.feeds import NAMES, Feeds
 from benchlib.programs import Programs
-from benchlib.report import Table
+from benchlib.report import Table, notice
 from benchlib.sections import cores, decode, floor, io, scale, soak, speed, v4
 
 SECTIONS: dict[str, Callable[[Bench], Table]] = {
@@ -72,6 +72,8 @@ def main() -> int:
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     print(f"seed {arguments.seed}; {hardware()}; load {os.getloadavg()[0]:.1f}", flush=True)
+    if os.getloadavg()[0] > len(os.sched_getaffinity(0)) / 2:
+        notice("the machine is busy, which distorts the figures, wall times most of all")
 
     status = 0
     with tempfile.TemporaryDirectory(prefix="bmplake-bench-") as scratch:

@@ -24,6 +24,7 @@ class Usage:
     """From the moment the station listened until it had exited."""
 
     cpu_seconds: float  # user and system, all threads
+    kernel_share: float  # of the CPU time
     wall_seconds: float
     peak_bytes: int
 
@@ -60,7 +61,8 @@ class Station:
         # A child's ru_maxrss starts at its parent's, so it says nothing until it is higher.
         if used.ru_maxrss > resource.getrusage(resource.RUSAGE_SELF).ru_maxrss:
             peak_bytes = used.ru_maxrss * 1024
-        return Usage(cpu_seconds, time.monotonic() - self._started, peak_bytes)
+        kernel_share = used.ru_stime / (used.ru_utime + used.ru_stime)
+        return Usage(cpu_seconds, kernel_share, time.monotonic() - self._started, peak_bytes)
 
     def _peak_bytes(self) -> int:
         found = re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{self._child.pid}/status").read_text())

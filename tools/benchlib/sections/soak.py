@@ -12,9 +12,12 @@ from benchlib.live import Sample, watch
 from benchlib.report import MIB, Table
 
 ROUTES_PER_SECOND = 5_000  # from each of the two generators
-SESSION_SECONDS = 15
+SESSIONS_PER_ROUTER = 40
+FLUSHES = 10  # which is the default interval in ten minutes
+# The journal shrinks an eighth of its limit at a time, which must happen often in every third.
+JOURNAL_KIB_PER_SECOND = 160
 TOLERANCE = 1.15
-SHORTEST_SECONDS = 15
+SHORTEST_SECONDS = 30
 
 FIGURES: dict[str, Callable[[Sample], float]] = {
     "resident MiB": lambda sample: sample.resident_bytes / MIB,
@@ -25,10 +28,15 @@ FIGURES: dict[str, Callable[[Sample], float]] = {
 
 def run(bench: Bench) -> Table:
     seconds, rate = bench.soak_seconds, f"--rate={ROUTES_PER_SECOND}"
+    routes = ROUTES_PER_SECOND * seconds
     # Sessions that never end show whether the journal is trimmed under them.
-    lasting = bench.feeds.command("churn", routers=10, peers=4, routes=ROUTES_PER_SECOND * seconds)
-    flapping = bench.feeds.command("churn", routers=50, peers=2, routes=ROUTES_PER_SECOND * SESSION_SECONDS)
-    with bmplake.collector(bench) as collector:
+    lasting = bench.feeds.command("churn", routers=10, peers=4, routes=routes)
+    flapping = bench.feeds.command("churn", routers=50, peers=2, routes=routes // SESSIONS_PER_ROUTER)
+    config = (
+        f'[archive]\nflush_interval = "{seconds // FLUSHES}s"\n'
+        f'[limits]\njournal_bytes = "{seconds * JOURNAL_KIB_PER_SECOND}KiB"\n'
+    )
+    with bmplake.collector(bench, config=config) as collector:
         result, samples = watch(
             collector, [[*lasting, rate], [*flapping, rate, f"--reconnect-for={seconds}"]]
         )

@@ -11,7 +11,7 @@ WITHOUT_RAW = "[archive]\nraw_routes = false\n"
 
 
 def run(bench: Bench) -> Table:
-    table = Table("user and system CPU from first byte to last file; pmbmpd runs once; rows checked")
+    table = Table("user and system CPU from first byte to last file; rows checked")
     for feed in bench.feeds.standard:
         name, packed = feed.name, feed.name == "packed"
         notice(f"speed: {name}, {feed.rows.routes:,} routes")
@@ -24,6 +24,7 @@ def run(bench: Bench) -> Table:
             continue
 
         rate = ours.routes_per_cpu_second
+        # Once, as it runs long enough to average out the noise.
         theirs = pmbmpd.collect(bench, feed)
         _describe(table, f"{name}: pmbmpd", theirs)
         table.add(f"{name}: times pmbmpd", rate / theirs.routes_per_cpu_second, at_least=30)
@@ -37,6 +38,7 @@ def run(bench: Bench) -> Table:
 
 def _describe(table: Table, label: str, run: bmplake.Run, most_bytes: float | None = None) -> None:
     table.add(f"{label} routes per CPU second", run.routes_per_cpu_second)
+    table.add(f"{label} percent of CPU in the kernel", run.usage.kernel_share * 100)
     table.add(f"{label} wall seconds", run.usage.wall_seconds)
     table.add(f"{label} peak MiB", run.usage.peak_bytes / MIB)
     table.add(f"{label} bytes per route", run.stored_bytes / run.routes, at_most=most_bytes)
