@@ -66,6 +66,15 @@ pub(crate) fn persist<T>(action: &str, mut attempt: impl FnMut() -> io::Result<T
     }
 }
 
+/// As [`persist`] while the disk is full. Any other error is returned: at start-up it is likely a mistake.
+pub(crate) fn wait_for_space<T>(action: &str, mut attempt: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    use io::ErrorKind::{QuotaExceeded, StorageFull};
+    persist(action, || match attempt() {
+        Err(error) if matches!(error.kind(), StorageFull | QuotaExceeded) => Err(error),
+        outcome => Ok(outcome),
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

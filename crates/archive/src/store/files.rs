@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::StoreError;
 use crate::journal::{Rename, Segments};
+use crate::threads::wait_for_space;
 
 /// Beyond this many files, one sync of the file system is quicker than one for each.
 const SYNC_SINGLY: usize = 128;
@@ -22,10 +23,12 @@ impl Files {
     pub(super) fn claim(root: &Path) -> Result<(Self, File), StoreError> {
         let files = Self { root: root.to_owned(), staging: root.join("staging") };
         for directory in [root, &files.staging, files.segments().directory()] {
-            fs::create_dir_all(directory).map_err(StoreError::at("create", directory))?;
+            wait_for_space("create the archive", || fs::create_dir_all(directory))
+                .map_err(StoreError::at("create", directory))?;
         }
         let path = root.join("collector.lock");
-        let lock = open_lock(&path).map_err(StoreError::at("open", &path))?;
+        let lock =
+            wait_for_space("lock the archive", || open_lock(&path)).map_err(StoreError::at("open", &path))?;
         lock.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => StoreError::InUse(root.to_owned()),
             TryLockError::Error(error) => StoreError::at("lock", &path)(error),
@@ -86,8 +89,12 @@ impl Files {
         Ok(names)
     }
 
-    pub(super) fn clear_staging(&self) -> Result<(), StoreError> {
-        for path in self.staged_names()?.iter().map(|name| self.staging.join(name)) {
+    pub(super) fn clear_staging(&self, keep: &[&Rename]) -> Result<(), StoreError> {
+        let mut names = self.staged_names()?;
+        for file in keep {
+            names.remove(&file.staged);
+        }
+        for path in names.iter().map(|name| self.staging.join(name)) {
             fs::remove_file(&path).map_err(StoreError::at("remove", &path))?;
         }
         Ok(())

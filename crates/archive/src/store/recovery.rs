@@ -18,6 +18,7 @@ use super::pipeline::Pipeline;
 use super::recorder::Recorder;
 use super::{StoreError, StoreOptions};
 use crate::journal::{Record, Rename, SegmentError, Segments, read_segment};
+use crate::threads::wait_for_space;
 
 /// How far a recovery is: journal bytes read, over both of its passes.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +35,7 @@ pub(super) fn recover(
     let segments = files.segments();
     let list = || segments.list().map_err(StoreError::at("read", segments.directory()));
     let numbers = list()?;
-    let Some(&newest) = numbers.last() else { return files.clear_staging() };
+    let Some(&newest) = numbers.last() else { return files.clear_staging(&[]) };
     let size: u64 =
         numbers.iter().flat_map(|&number| fs::metadata(segments.path(number))).map(|m| m.len()).sum();
     let mut reader =
@@ -49,8 +50,10 @@ pub(super) fn recover(
         detail: "its checkpoints are in another format".into(),
     })?;
     let renames: Vec<_> = survey.renames.iter().collect();
-    files.publish(&renames).map_err(StoreError::at("move files into", files.root()))?;
-    files.clear_staging()?;
+    // Files that no commit names go first, since the renames may need their space.
+    files.clear_staging(&renames)?;
+    wait_for_space("move files into the tables", || files.publish(&renames))
+        .map_err(StoreError::at("move files into", files.root()))?;
 
     let options = StoreOptions { flush_interval: Duration::MAX, ..options.clone() };
     let pipeline = Pipeline::start(files.clone(), options, Some(newest)).map_err(StoreError::Thread)?;
