@@ -6,6 +6,7 @@ mod commands;
 mod config;
 mod input;
 mod output;
+mod panics;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -39,6 +40,7 @@ struct Global {
 }
 
 fn main() -> ExitCode {
+    panics::end_the_process();
     let Cli { global, command } = Cli::parse();
     // A log that cannot be written must not stop a collector, and reporting the failure would panic.
     tracing_subscriber::fmt().with_writer(io::stderr).with_target(false).log_internal_errors(false).init();
