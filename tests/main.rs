@@ -6,6 +6,7 @@ mod attributes;
 mod back_ends;
 mod corpus;
 mod drafts;
+mod failures;
 mod families;
 mod files;
 mod limits;

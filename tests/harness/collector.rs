@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpStream};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 use socket2::{Domain, Socket, Type};
@@ -69,16 +69,14 @@ impl<'a> Setup<'a> {
 
     /// Returns once it listens.
     pub(crate) fn start(self) -> Collector {
+        self.spawn().listening()
+    }
+
+    /// Returns at once, while it is still starting.
+    pub(crate) fn spawn(self) -> Collector {
         let log = NamedTempFile::new().unwrap();
         let process = self.command().stderr(File::create(&log).unwrap()).spawn().unwrap();
-        let mut collector = Collector { process, log, address: ([0; 4], 0).into() };
-        collector.address = eventually("the collector to listen", || {
-            let (exited, log) = (collector.process.try_wait().unwrap(), collector.log());
-            assert!(exited.is_none(), "the collector did not start");
-            let (address, _) = log.split_once("listening on ")?.1.split_once(char::is_whitespace)?;
-            Some(address.trim_end_matches([',', ';']).parse().unwrap())
-        });
-        collector
+        Collector { process, log, address: ([0; 4], 0).into() }
     }
 }
 
@@ -90,6 +88,35 @@ pub(crate) struct Collector {
 }
 
 impl Collector {
+    /// Returns once it listens.
+    pub(crate) fn listening(mut self) -> Self {
+        self.address = eventually("the collector to listen", || {
+            assert!(self.is_running(), "the collector did not start");
+            let log = self.log();
+            let (address, _) = log.split_once("listening on ")?.1.split_once(char::is_whitespace)?;
+            Some(address.trim_end_matches([',', ';']).parse().unwrap())
+        });
+        self
+    }
+
+    pub(crate) fn is_running(&mut self) -> bool {
+        self.process.try_wait().unwrap().is_none()
+    }
+
+    pub(crate) fn pid(&self) -> Pid {
+        Pid::from_child(&self.process)
+    }
+
+    /// Returns once the log has `text`.
+    #[track_caller]
+    pub(crate) fn await_log(&mut self, text: &str) {
+        eventually(text, || {
+            let (running, said) = (self.is_running(), self.log().contains(text));
+            assert!(running || said, "the collector ended without saying {text:?}");
+            said.then_some(())
+        });
+    }
+
     /// Opens a session from a loopback address, such as `127.0.0.2`, which is then the router's name.
     pub(crate) fn connect(&self, from: &str) -> Router {
         let socket = Socket::new(Domain::for_address(self.address), Type::STREAM, None).unwrap();
@@ -118,9 +145,17 @@ impl Collector {
     }
 
     pub(crate) fn stop_with(mut self, signal: Signal) {
-        kill_process(Pid::from_child(&self.process), signal).unwrap();
-        let status = eventually("the collector to exit", || self.process.try_wait().unwrap());
+        self.signal(signal);
+        let status = self.await_exit();
         assert!(status.success(), "the collector ended with {status}");
+    }
+
+    pub(crate) fn signal(&self, signal: Signal) {
+        kill_process(self.pid(), signal).unwrap();
+    }
+
+    pub(crate) fn await_exit(&mut self) -> ExitStatus {
+        eventually("the collector to exit", || self.process.try_wait().unwrap())
     }
 
     /// As `kill -9`.

@@ -42,6 +42,6 @@ pub(crate) fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) 
 }
 
 /// Says that the running test is skipped, past the runner's capture of its output.
-fn skip(reason: &str) {
+pub(crate) fn skip(reason: &str) {
     let _ = writeln!(io::stderr(), "skipped {}: {reason}", thread::current().name().unwrap_or("a test"));
 }
