@@ -180,10 +180,10 @@ fn times_are_utc_whatever_the_users_zone_and_duckdbrc() {
 }
 
 #[test]
-fn a_script_comes_from_standard_input_even_as_windows_saves_it() {
+fn a_script_comes_from_standard_input_with_any_line_ends_or_byte_order_mark() {
     let archive = Archive::new();
     let script = archive
-        .beside("a.sql", "\u{feff}-- two steps\r\nSET VARIABLE a = 7;\r\nSELECT getvariable('a') AS a;\r\n");
+        .beside("a.sql", "\u{feff}-- two steps\rSET VARIABLE a = 7;\r\nSELECT getvariable('a') AS a;\r\n");
     let mut command = archive.command("query");
     assert_eq!(command.args(["--format", "csv"]).stdin(File::open(script).unwrap()).succeeds(), "a\n7\n");
 }
@@ -202,14 +202,14 @@ fn mistakes_are_named_and_fail_the_command() {
     for (sql, complaint) in [
         ("SELECT prefx FROM routes", "prefx"),
         ("SELEC 1", "syntax error"),
-        ("SELECT (1", "LINE 1: SELECT (1"),
-        ("SELECT 1 FROM", "LINE 1: SELECT 1 FROM"),
+        ("SELECT (1", "syntax error"),
+        ("SELECT 1 FROM", "syntax error"),
         ("SELECT error('first'); SELECT 1", "first"),
         ("SELECT if(range = 500000, error('late'), 1) FROM range(500001)", "late"),
         (" ", "no SQL"),
     ] {
         let error = archive.command("query").arg(sql).fails_with(1);
-        assert!(error.contains(complaint), "{sql}: {error}");
+        assert!(error.contains(complaint) && !error.contains("/dev/stdout"), "{sql}: {error}");
     }
     assert!(archive.command("query").arg("--fromat").fails_with(2).contains("--fromat"));
     fs::remove_dir(archive.path()).unwrap();

@@ -53,13 +53,18 @@ fn read_script() -> Result<String> {
     let mut bytes = Vec::new();
     io::stdin().read_to_end(&mut bytes)?;
     let text = String::from_utf8(bytes).ok().filter(|text| !text.contains('\0'));
-    Ok(text.context("it is not UTF-8 text")?.trim_start_matches('\u{feff}').replace("\r\n", "\n"))
+    Ok(text
+        .context("it is not UTF-8 text")?
+        .trim_start_matches('\u{feff}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n"))
 }
 
 fn shell(database: &Database) -> Result<()> {
     // Ctrl-C is meant for the shell's running query, but reaches both processes.
     signal_hook::flag::register(signal_hook::consts::SIGINT, Arc::default())?;
     let status = database.shell()?;
-    ensure!(status.success(), "DuckDB's shell ended with {status}");
+    // It also exits with 1 when a statement failed, which the user has seen.
+    ensure!(matches!(status.code(), Some(0 | 1)), "DuckDB's shell ended with {status}");
     Ok(())
 }
