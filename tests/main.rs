@@ -4,6 +4,7 @@ mod harness;
 
 mod attributes;
 mod back_ends;
+mod balance;
 mod corpus;
 mod drafts;
 mod failures;

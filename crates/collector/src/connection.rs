@@ -3,15 +3,19 @@
 use std::cell::Cell;
 use std::future::poll_fn;
 use std::io;
+use std::net::TcpStream;
+use std::os::fd::AsFd;
 use std::pin::pin;
 use std::time::{Duration, SystemTime};
 
 use bmplake_archive::{NewSession, Recorder};
 use bmplake_session::EndReason;
 use rustix::net::Shutdown;
+use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::sleep;
 use tracing::field::display;
 
+use crate::balance::{Load, Place};
 use crate::buffers::{LARGEST, SMALL};
 use crate::io::Stream;
 use crate::shard::Shard;
@@ -20,34 +24,60 @@ use crate::shard::Shard;
 const DRAIN_QUIET: Duration = Duration::from_millis(250);
 const DRAIN_DEADLINE: Duration = Duration::from_secs(5);
 
-pub(crate) async fn serve(shard: &Shard, stream: Stream, new: NewSession) {
-    let (router, source) = (String::from_utf8_lossy(&new.router).into_owned(), new.source.map(display));
-    let mut recorder = shard.intake.start(new, now());
-    let session = recorder.session_id();
-    tracing::info!(?router, source, %session, "session started");
+/// How much a busy session reads between looks for a better shard.
+const BALANCE_BYTES: u64 = 1 << 20;
 
+/// The part of a connection that can move between shards.
+pub(crate) struct Session {
+    pub(crate) recorder: Recorder,
+    _seat: OwnedSemaphorePermit,
+}
+
+impl Session {
+    pub(crate) fn start(shard: &Shard, new: NewSession, seat: OwnedSemaphorePermit) -> Self {
+        let (router, source) = (String::from_utf8_lossy(&new.router).into_owned(), new.source.map(display));
+        let recorder = shard.intake.start(new, now());
+        tracing::info!(?router, source, session = %recorder.session_id(), "session started");
+        Self { recorder, _seat: seat }
+    }
+
+    pub(crate) fn end(self, reason: EndReason) {
+        let session = self.recorder.session_id();
+        let summary = self.recorder.end(reason, now());
+        tracing::info!(
+            router = ?String::from_utf8_lossy(&summary.router),
+            %session,
+            reason = %reason.name(),
+            bytes = summary.bytes,
+            messages = summary.messages,
+            routes = summary.routes,
+            errors = summary.errors,
+            stalled = %format_args!("{:.1}s", summary.stalled.as_secs_f64()),
+            "session ended"
+        );
+    }
+}
+
+/// Reads until the session ends or moves to another shard.
+pub(crate) async fn serve(shard: &Shard, stream: Stream, mut session: Session, load: Option<Load>) {
     let connection = Connection { shard, stream, received: 0.into(), cut_at: None.into() };
-    let reason = {
-        let mut reading = pin!(connection.read_into(&mut recorder));
+    let outcome = {
+        let mut reading = pin!(connection.read_into(&mut session.recorder, load));
         tokio::select! {
             biased;
-            reason = &mut reading => reason,
+            outcome = &mut reading => outcome,
             () = connection.cut_at_shutdown() => reading.await,
         }
     };
+    match outcome {
+        Outcome::Move(socket, place) => shard.hand_over(session, socket, place),
+        Outcome::End(reason) => session.end(reason),
+    }
+}
 
-    let summary = recorder.end(reason, now());
-    tracing::info!(
-        router = ?String::from_utf8_lossy(&summary.router),
-        %session,
-        reason = %reason.name(),
-        bytes = summary.bytes,
-        messages = summary.messages,
-        routes = summary.routes,
-        errors = summary.errors,
-        stalled = %format_args!("{:.1}s", summary.stalled.as_secs_f64()),
-        "session ended"
-    );
+enum Outcome {
+    End(EndReason),
+    Move(TcpStream, Place),
 }
 
 struct Connection<'a> {
@@ -59,45 +89,63 @@ struct Connection<'a> {
 }
 
 impl Connection<'_> {
-    async fn read_into(&self, recorder: &mut Recorder) -> EndReason {
+    async fn read_into(&self, recorder: &mut Recorder, mut load: Option<Load>) -> Outcome {
         let mut small = Vec::with_capacity(SMALL);
-        let mut busy = false;
+        let mut busy = load.is_some();
+        let mut balance_at = BALANCE_BYTES;
         loop {
             poll_fn(|context| recorder.poll_ready(context)).await;
             let mut loan = None;
             if busy && self.unread() > 0 {
+                load.get_or_insert_with(|| self.shard.load());
+                if self.received.get() >= balance_at {
+                    balance_at = self.received.get() + BALANCE_BYTES;
+                    if let Some(departure) = self.departure() {
+                        return departure;
+                    }
+                }
                 loan = Some(self.shard.buffers.borrow().await);
                 // Those ahead in the queue may have used up the room.
                 if !recorder.is_ready() {
                     continue;
                 }
+            } else {
+                load = None;
             }
             let buffer = loan.as_mut().map_or(&mut small, |loan| &mut loan.buffer);
             let result;
             (result, *buffer) = self.stream.read(std::mem::take(buffer)).await;
             match result {
-                Ok(0) if self.cut_at.get().is_some() => return EndReason::Shutdown,
-                Ok(0) => return EndReason::Closed,
+                Ok(0) if self.cut_at.get().is_some() => return Outcome::End(EndReason::Shutdown),
+                Ok(0) => return Outcome::End(EndReason::Closed),
                 Ok(length) => {
                     busy = length >= SMALL;
                     self.received.set(self.received.get() + length as u64);
                 }
                 Err(error) => match error.kind() {
                     io::ErrorKind::Interrupted => continue,
-                    io::ErrorKind::ConnectionReset | io::ErrorKind::BrokenPipe => return EndReason::Reset,
+                    io::ErrorKind::ConnectionReset | io::ErrorKind::BrokenPipe => {
+                        return Outcome::End(EndReason::Reset);
+                    }
                     // Unanswered keepalives end as a timeout, or as the ICMP error that came instead.
-                    _ => return EndReason::Timeout,
+                    _ => return Outcome::End(EndReason::Timeout),
                 },
             }
             if let Err(error) = recorder.record(buffer, now()) {
                 self.shard.not_bmp(recorder.session_id(), error.fault);
-                return EndReason::FramingError;
+                return Outcome::End(EndReason::FramingError);
             }
             // Linux keeps delivering after a shutdown of the reading side.
             if self.cut_at.get().is_some_and(|end| self.received.get() > end) {
-                return EndReason::Shutdown;
+                return Outcome::End(EndReason::Shutdown);
             }
         }
+    }
+
+    /// Call it only between reads, so that all that is unread stays in the socket.
+    fn departure(&self) -> Option<Outcome> {
+        let place = self.shard.better_place().filter(|_| self.cut_at.get().is_none())?;
+        Some(Outcome::Move(self.stream.as_fd().try_clone_to_owned().ok()?.into(), place))
     }
 
     /// Waits for the collector to stop and the session to drain, and then makes the pending read return.

@@ -4,6 +4,7 @@
 //! [`Running::stop`] drains them. A shard is a thread with its own runtime and reuse-port listeners. It
 //! never blocks and never drops: when the archive lags, it stops reading the sessions concerned.
 
+mod balance;
 mod buffers;
 mod connection;
 mod io;
@@ -19,6 +20,7 @@ use bmplake_archive::Store;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::sync::watch;
 
+use crate::balance::Balance;
 pub use crate::io::Backend;
 pub use crate::settings::{DEFAULT_LISTENER, Listener, Router, Settings};
 use crate::shard::{Common, Shard};
@@ -69,16 +71,17 @@ impl Collector {
         // With fewer shards than cores, as under a CPU quota, the scheduler knows better which are free.
         let cores = core_affinity::get_core_ids().filter(|cores| cores.len() == sockets.len());
         let (stop, stopping) = watch::channel(None);
-        let common = Arc::new(Common::new(settings, store.options().buffered_bytes));
+        let (balance, arrivals) = Balance::new(sockets.len());
+        let common = Arc::new(Common::new(settings, balance, store.options().buffered_bytes));
         let mut running = Running { backend, addresses, stop, shards: Vec::new() };
-        for (index, listeners) in sockets.into_iter().enumerate() {
+        for (index, (listeners, arrivals)) in sockets.into_iter().zip(arrivals).enumerate() {
             let core = cores.as_ref().map(|cores| cores[index]);
             let (common, intake, stopping) = (Arc::clone(&common), store.intake(), stopping.clone());
             let (started, outcome) = crossbeam_channel::bounded(1);
             let work = move || {
                 core.map(core_affinity::set_for_current);
-                let shard = Shard::new(common, backend, intake, stopping);
-                let serve = shard.serve(listeners, || drop(started.send(Ok(()))));
+                let shard = Shard::new(index, common, backend, intake, stopping);
+                let serve = shard.serve(listeners, arrivals, || drop(started.send(Ok(()))));
                 if let Err(error) = backend.block_on(serve).flatten() {
                     let _ = started.send(Err(error));
                 }

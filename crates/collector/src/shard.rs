@@ -8,33 +8,40 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bmplake_archive::{Intake, Throttle};
+use bmplake_session::EndReason;
 use bmplake_wire::Fault;
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
+use crate::balance::{Arrival, Balance, Load, Place};
 use crate::buffers::LargeBuffers;
+use crate::connection::Session;
 use crate::io::Stream;
 use crate::{Backend, Listener, Settings, connection, listen};
 
 /// What all shards share.
 pub(crate) struct Common {
     settings: Settings,
+    balance: Balance,
     buffered_bytes: usize,
     sessions: Arc<Semaphore>,
     refusals: Throttle,
     framing_errors: Throttle,
+    moves: Throttle,
 }
 
 impl Common {
-    pub(crate) fn new(settings: Settings, buffered_bytes: usize) -> Self {
+    pub(crate) fn new(settings: Settings, balance: Balance, buffered_bytes: usize) -> Self {
         let sessions = Arc::new(Semaphore::new(settings.max_sessions.min(Semaphore::MAX_PERMITS)));
         Self {
             settings,
+            balance,
             buffered_bytes,
             sessions,
             refusals: Throttle::default(),
             framing_errors: Throttle::default(),
+            moves: Throttle::default(),
         }
     }
 
@@ -50,6 +57,7 @@ impl Common {
 }
 
 pub(crate) struct Shard {
+    index: usize,
     common: Arc<Common>,
     backend: Backend,
     pub(crate) intake: Intake,
@@ -60,19 +68,21 @@ pub(crate) struct Shard {
 
 impl Shard {
     pub(crate) fn new(
+        index: usize,
         common: Arc<Common>,
         backend: Backend,
         intake: Intake,
         stopping: watch::Receiver<Option<Instant>>,
     ) -> Rc<Self> {
         let buffers = LargeBuffers::new(common.buffered_bytes / common.settings.shards);
-        Rc::new(Self { common, backend, intake, buffers, stopping })
+        Rc::new(Self { index, common, backend, intake, buffers, stopping })
     }
 
     /// Returns when the collector has stopped and every session is over.
     pub(crate) async fn serve(
         self: Rc<Self>,
         listeners: Vec<TcpListener>,
+        arrivals: mpsc::Receiver<Arrival>,
         started: impl FnOnce(),
     ) -> io::Result<()> {
         // Accepting is rare, so both back ends do it by readiness, where giving up a wait loses nothing.
@@ -83,9 +93,54 @@ impl Shard {
         {
             tasks.spawn_local(Rc::clone(&self).accept(listener, entry.clone()));
         }
+        tasks.spawn_local(Rc::clone(&self).adopt(arrivals));
         started();
         tasks.join_all().await;
         Ok(())
+    }
+
+    pub(crate) fn load(&self) -> Load {
+        self.common.balance.load(self.index)
+    }
+
+    pub(crate) fn better_place(&self) -> Option<Place> {
+        self.common.balance.better_place(self.index)
+    }
+
+    pub(crate) fn hand_over(&self, session: Session, socket: TcpStream, place: Place) {
+        if let Some(unlogged) = self.common.moves.pass() {
+            let (session, from, to) = (session.recorder.session_id(), self.index, place.shard);
+            tracing::info!(%session, from, to, unlogged, "session moved to a less busy shard");
+        }
+        place.permit.send(Arrival { socket, session, load: place.load });
+    }
+
+    /// Serves the sessions that other shards hand over.
+    async fn adopt(self: Rc<Self>, mut arrivals: mpsc::Receiver<Arrival>) {
+        let mut sessions = JoinSet::new();
+        loop {
+            tokio::select! {
+                Some(arrival) = arrivals.recv() => drop(sessions.spawn_local(Rc::clone(&self).resume(arrival))),
+                Some(_) = sessions.join_next() => {}
+                _ = self.stopped() => break,
+            }
+        }
+        arrivals.close();
+        while let Some(arrival) = arrivals.recv().await {
+            sessions.spawn_local(Rc::clone(&self).resume(arrival));
+        }
+        sessions.join_all().await;
+    }
+
+    async fn resume(self: Rc<Self>, Arrival { socket, mut session, load }: Arrival) {
+        session.recorder.move_to(&self.intake);
+        match Stream::new(self.backend, socket) {
+            Ok(stream) => connection::serve(&self, stream, session, Some(load)).await,
+            Err(error) => {
+                self.common.refused(None, error);
+                session.end(EndReason::Reset);
+            }
+        }
     }
 
     pub(crate) fn not_bmp(&self, session: impl Display, fault: Fault) {
@@ -147,8 +202,7 @@ impl Shard {
             Ok(stream) => {
                 let (shard, new) = (Rc::clone(self), settings.identify(source, entry));
                 sessions.spawn_local(async move {
-                    connection::serve(&shard, stream, new).await;
-                    drop(seat);
+                    connection::serve(&shard, stream, Session::start(&shard, new, seat), None).await;
                 });
             }
             Err(error) => self.common.refused(Some(source), error),

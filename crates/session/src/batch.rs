@@ -153,6 +153,29 @@ impl Batch {
         self.bytes.len() + self.parts().iter().map(Part::memory).sum::<usize>()
     }
 
+    /// The bytes allocated: those in use, and the spare capacity of the largest buffers.
+    pub fn footprint(&self) -> usize {
+        fn unused<T>(list: &Vec<T>) -> usize {
+            (list.capacity() - list.len()) * size_of::<T>()
+        }
+        let parts = self.parts().iter().map(|part| unused(&part.messages) + unused(&part.runs));
+        let (messages, runs) = &self.parts.spare;
+        self.memory() + unused(&self.bytes) + unused(messages) + unused(runs) + parts.sum::<usize>()
+    }
+
+    /// Makes room for `bytes` in all, if the rest is like what it holds, to save growing by doubling.
+    pub fn reserve(&mut self, bytes: usize) {
+        let held = self.bytes.len();
+        if held == 0 || self.bytes.capacity() >= bytes {
+            return;
+        }
+        self.bytes.reserve_exact(bytes - held);
+        for part in &mut self.parts.list {
+            part.messages.reserve_exact(part.messages.len() * (bytes / held));
+            part.runs.reserve_exact(part.runs.len() * (bytes / held));
+        }
+    }
+
     /// The first error, or else the first warning, for a log.
     pub fn first_problem(&self) -> Option<String> {
         let problems = self.parts().iter().filter_map(|part| {

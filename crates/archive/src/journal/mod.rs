@@ -13,7 +13,7 @@ mod record;
 mod segment;
 
 use std::io;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
@@ -47,6 +47,8 @@ pub(crate) struct Journal {
     spare: (Sender<Block>, Receiver<Block>),
     account: Arc<Account>,
     block_bytes: usize,
+    /// Blocks handed to the thread and not yet durable.
+    unwritten: AtomicUsize,
     segment: AtomicU64,
 }
 
@@ -63,6 +65,7 @@ impl Journal {
             spare: crossbeam_channel::bounded(3 * GROUP_BLOCKS),
             account: budget.account(),
             block_bytes: (budget.limit() / 8 / GROUP_BLOCKS).clamp(PAGE, LARGEST_BLOCK),
+            unwritten: 0.into(),
             segment: options.first_segment.into(),
         });
         let appender = Appender::new(Arc::clone(&journal), segments, options);
@@ -86,7 +89,7 @@ impl Journal {
         self.flush_lanes();
         let block = Block::of(&Record::Commit(commits.into()));
         let charge = self.account.charge(block.payload().len());
-        self.send(Request::Append(block, charge));
+        self.submit(block, charge);
         self.sync();
     }
 
@@ -109,6 +112,16 @@ impl Journal {
         self.send(Request::Stop);
     }
 
+    /// Whether a whole group is waiting behind the one that is being written.
+    pub(crate) fn is_saturated(&self) -> bool {
+        self.unwritten.load(Relaxed) > 2 * GROUP_BLOCKS
+    }
+
+    fn submit(&self, block: Block, charge: Charge) {
+        self.unwritten.fetch_add(1, Relaxed);
+        self.send(Request::Append(block, charge));
+    }
+
     fn send(&self, request: Request) {
         // This fails only after `stop`, when nothing is promised any more.
         let _ = self.requests.send(request);
@@ -121,7 +134,7 @@ impl Journal {
     /// Runs under the lane's lock, which keeps its blocks in order.
     fn hand_over(&self, filling: &mut Option<(Block, Charge)>) {
         if let Some((block, charge)) = filling.take() {
-            self.send(Request::Append(block, charge));
+            self.submit(block, charge);
         }
     }
 
@@ -130,7 +143,9 @@ impl Journal {
         spare.unwrap_or_else(|| Block::with_room(room.max(self.block_bytes)))
     }
 
+    /// Call it before releasing the block's charge, which wakes those who wait for the journal.
     fn recycle(&self, mut block: Block) {
+        self.unwritten.fetch_sub(1, Relaxed);
         block.clear();
         if (self.block_bytes..self.block_bytes + PAGE).contains(&block.room()) {
             let _ = self.spare.0.try_send(block);
@@ -138,7 +153,7 @@ impl Journal {
     }
 }
 
-/// One thread's way into the journal. All of a session's records go through one lane.
+/// One thread's way into the journal. A session uses one lane at a time, which keeps its records in order.
 #[derive(Clone)]
 pub(crate) struct Lane {
     journal: Arc<Journal>,
@@ -146,6 +161,12 @@ pub(crate) struct Lane {
 }
 
 impl Lane {
+    /// Becomes `other`. What was appended so far is written before anything that is appended later.
+    pub(crate) fn switch_to(&mut self, other: &Self) {
+        self.journal.hand_over(&mut lock(&self.filling));
+        self.clone_from(other);
+    }
+
     /// Never waits for the disk. The record is durable within a second.
     pub(crate) fn append(&self, record: &Record<'_>) {
         let (journal, length) = (&self.journal, record.encoded_len());
@@ -157,5 +178,28 @@ impl Lane {
             filling.get_or_insert_with(|| (journal.block(length), journal.account.charge(0)));
         block.push(record);
         charge.set(block.payload().len());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn records_stay_in_order_across_a_switch_of_lanes() {
+        let directory = tempfile::tempdir().unwrap();
+        let segments = Segments::new(directory.path().to_owned());
+        let options = JournalOptions { first_segment: 1, segment_bytes: 1 << 20, keep_segments: true };
+        let (journal, thread) = Journal::start(segments.clone(), options, &Budget::new(1 << 20)).unwrap();
+        let data = |position| Record::Data { session: uuid::Uuid::nil(), position, time: 0, bytes: b"x" };
+        // Lanes are flushed in the order of their making, so this move is against it.
+        let (first, mut lane) = (journal.lane(), journal.lane());
+        lane.append(&data(0));
+        lane.switch_to(&first);
+        lane.append(&data(1));
+        journal.stop();
+        thread.join().unwrap();
+        let bytes = std::fs::read(segments.path(1)).unwrap();
+        assert_eq!(read_segment(&bytes).unwrap().collect::<Vec<_>>(), [data(0), data(1)]);
     }
 }

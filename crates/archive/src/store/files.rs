@@ -2,8 +2,10 @@
 
 use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
-use std::io;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+
+use rustix::fs::{Advice, fadvise};
 
 use super::StoreError;
 use crate::journal::{Rename, Segments};
@@ -47,7 +49,11 @@ impl Files {
 
     pub(super) fn stage(&self, file: &Rename, bytes: &[u8]) -> io::Result<()> {
         let path = self.staging.join(&file.staged);
-        fs::write(&path, bytes).map_err(naming(&path))
+        let mut file = File::create(&path).map_err(naming(&path))?;
+        file.write_all(bytes).map_err(naming(&path))?;
+        // The disk then works on it while the committer is still syncing earlier files.
+        release_pages(&file);
+        Ok(())
     }
 
     pub(super) fn sync_staged(&self, files: &[&Rename]) -> io::Result<()> {
@@ -106,10 +112,19 @@ impl Files {
             return Ok(rustix::fs::syncfs(File::open(&self.staging)?)?);
         }
         for path in paths.iter().chain([&self.staging]) {
-            File::open(path).and_then(|file| file.sync_all()).map_err(naming(path))?;
+            let file = File::open(path).map_err(naming(path))?;
+            file.sync_all().map_err(naming(path))?;
+            if path.extension().is_some_and(|extension| extension == "staged") {
+                release_pages(&file);
+            }
         }
         Ok(())
     }
+}
+
+/// Starts writing a file's dirty pages and frees its clean ones, so that the next file can use them.
+fn release_pages(file: &File) {
+    let _ = fadvise(file, 0, None, Advice::DontNeed);
 }
 
 fn open_lock(path: &Path) -> io::Result<File> {

@@ -49,7 +49,7 @@ impl Default for StoreOptions {
     fn default() -> Self {
         Self {
             flush_interval: Duration::from_secs(60),
-            batch_bytes: 16 << 20,
+            batch_bytes: 4 << 20,
             buffered_bytes: 256 << 20,
             journal_bytes: 512 << 20,
             raw_routes: true,

@@ -16,7 +16,7 @@ use super::writer::{self, Sealed};
 use super::{StoreOptions, committer};
 use crate::budget::Budget;
 use crate::journal::{Journal, JournalOptions};
-use crate::threads::{Throttle, join, spawn};
+use crate::threads::{Throttle, join, lock, spawn};
 
 /// Batches between two stages. The budget bounds their bytes.
 const QUEUE_LENGTH: usize = 1024;
@@ -30,7 +30,6 @@ pub(super) const SEGMENTS: u64 = 8;
 /// An emptied batch whose buffers spare the next large one its page faults.
 pub(super) struct Spare {
     pub(super) batch: Batch,
-    pub(super) memory: usize,
     pub(super) since: Instant,
 }
 
@@ -44,6 +43,8 @@ pub(super) struct Shared {
     pub(super) recordings: Mutex<Vec<Weak<Mutex<Recording>>>>,
     /// The memory of all open batches, which nothing but sealing them will free.
     pub(super) open_bytes: AtomicUsize,
+    /// Every batch that waits for a writer, or is with one, holds a clone.
+    pub(super) queued: Arc<()>,
     pub(super) relief_asked: AtomicBool,
     pub(super) spare_batches: Mutex<Vec<Spare>>,
     /// `None` stops one writer.
@@ -64,6 +65,24 @@ impl Shared {
     /// Open batches get half of the budget, so whoever is paused waits for something that will drain.
     pub(super) fn open_limit(&self) -> usize {
         self.budget.limit() / 2
+    }
+
+    /// Whether a busy session may have a full batch's memory before it needs it.
+    pub(super) fn has_memory_to_spare(&self) -> bool {
+        self.open_bytes.load(Relaxed) < self.open_limit() / 2
+    }
+
+    /// Whether the writers or the journal have so much waiting that more would only take memory.
+    pub(super) fn is_saturated(&self) -> bool {
+        Arc::strong_count(&self.queued) - 1 > 2 * self.options.writers || self.journal.is_saturated()
+    }
+
+    pub(super) fn recycle(&self, mut batch: Batch) {
+        batch.clear();
+        let mut spares = lock(&self.spare_batches);
+        if spares.len() <= self.options.writers {
+            spares.push(Spare { batch, since: Instant::now() });
+        }
     }
 
     pub(super) fn open_batch_resized(&self, before: usize, after: usize) {
@@ -106,6 +125,7 @@ impl Pipeline {
             journal,
             recordings: Mutex::default(),
             open_bytes: 0.into(),
+            queued: Arc::default(),
             relief_asked: false.into(),
             to_writers,
             to_flusher,

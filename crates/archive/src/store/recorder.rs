@@ -18,6 +18,9 @@ use crate::budget::{Account, Charge};
 use crate::journal::{Commit, Lane, Record};
 use crate::threads::lock;
 
+/// A session whose reads are this large is sending faster than it is read.
+const FLOOD_READ: usize = 64 << 10;
+
 /// Who a new session is from, and how to read it.
 #[derive(Clone)]
 pub struct NewSession {
@@ -75,6 +78,7 @@ pub struct Recorder {
     account: Arc<Account>,
     /// Every batch that waits for a writer holds a clone.
     queued: Arc<()>,
+    flooding: bool,
     stalled_since: Option<Instant>,
     stalled: Duration,
 }
@@ -89,7 +93,6 @@ impl Recorder {
             checkpoint,
             batch: Batch::default(),
             charge: account.charge(0),
-            reserved: 0,
             opened: None,
             busy: false,
             queued: Arc::clone(&queued),
@@ -102,7 +105,17 @@ impl Recorder {
         let recording = Arc::new(Mutex::new(recording));
         lock(&shared.recordings).push(Arc::downgrade(&recording));
         let shared = Arc::clone(shared);
-        Self { id, shared, lane, recording, account, queued, stalled_since: None, stalled: Duration::ZERO }
+        Self {
+            id,
+            shared,
+            lane,
+            recording,
+            account,
+            queued,
+            flooding: false,
+            stalled_since: None,
+            stalled: Duration::ZERO,
+        }
     }
 
     pub fn session_id(&self) -> Uuid {
@@ -117,7 +130,16 @@ impl Recorder {
     pub fn is_ready(&self) -> bool {
         // A batch for each writer and one to spare keep them all busy; more would only take memory.
         let queued = Arc::strong_count(&self.queued) - 2;
-        queued <= self.shared.options.writers && self.account.has_room()
+        queued <= self.shared.options.writers
+            && self.account.has_room()
+            && !(self.flooding && self.shared.is_saturated())
+    }
+
+    /// Carries on through another thread's intake.
+    pub fn move_to(&mut self, intake: &Intake) {
+        if let Some(lane) = &mut self.lane {
+            lane.switch_to(&intake.lane);
+        }
     }
 
     pub fn poll_ready(&mut self, context: &Context<'_>) -> Poll<()> {
@@ -149,6 +171,7 @@ impl Recorder {
     /// Takes bytes read at `now`; they are durable within a second. After an error, which says that they
     /// are not BMP, stop reading and call [`Self::end`].
     pub fn record(&mut self, bytes: &[u8], now: i64) -> Result<(), bmplake_wire::Error> {
+        self.flooding = bytes.len() >= FLOOD_READ;
         let mut recording = lock(&self.recording);
         let position = recording.checkpoint.position;
         let result = recording.add(now, |session, batch| session.feed(bytes, now, batch));
@@ -204,8 +227,6 @@ pub(super) struct Recording {
     sealed_position: u64,
     batch: Batch,
     charge: Charge,
-    /// The memory that a recycled batch came with.
-    reserved: usize,
     /// Set while there is anything to commit, even if only half a message.
     opened: Option<Opened>,
     /// Whether the last batch filled up, so that the next is worth a large recycled one.
@@ -215,9 +236,9 @@ pub(super) struct Recording {
 }
 
 impl Recording {
-    /// The open batch's age and memory.
+    /// The open batch's age, and the memory that it has filled.
     pub(super) fn open_batch(&self) -> Option<(Opened, usize)> {
-        Some((self.opened?, self.charge.bytes()))
+        Some((self.opened?, self.batch.memory()))
     }
 
     fn add<T>(&mut self, now: i64, step: impl FnOnce(&mut Session, &mut Batch) -> T) -> T {
@@ -227,13 +248,19 @@ impl Recording {
         if self.opened.is_none() {
             self.opened = Some(Opened { at: Instant::now(), segment: self.shared.journal.segment() });
             if self.busy
+                && self.shared.has_memory_to_spare()
                 && let Some(spare) = lock(&self.shared.spare_batches).pop()
             {
-                (self.batch, self.reserved) = (spare.batch, spare.memory);
+                self.batch = spare.batch;
             }
         }
         let result = step(&mut self.checkpoint.session, &mut self.batch);
-        let (before, after) = (self.charge.bytes(), self.batch.memory().max(self.reserved));
+        let (held, full) = (self.batch.bytes().len(), self.shared.batch_bytes as usize);
+        if (full / 8..full / 2).contains(&held) && self.shared.has_memory_to_spare() {
+            // The read that fills a batch goes beyond its size.
+            self.batch.reserve(full + full / 8);
+        }
+        let (before, after) = (self.charge.bytes(), self.batch.footprint());
         self.charge.set(after);
         self.shared.open_batch_resized(before, after);
         result
@@ -258,7 +285,7 @@ impl Recording {
         let number = checkpoint.batches;
         checkpoint.batches += 1;
         let state = (why != Seal::Last).then(|| checkpoint.encode());
-        (self.sealed_position, self.reserved, self.busy) = (checkpoint.position, 0, why == Seal::Full);
+        (self.sealed_position, self.busy) = (checkpoint.position, why == Seal::Full);
 
         let memory = self.charge.bytes();
         self.shared.open_batch_resized(memory, 0);
@@ -272,8 +299,8 @@ impl Recording {
             turn: number - self.first_batch,
             batch: std::mem::take(&mut self.batch),
             commit: Commit { session, position: checkpoint.position, state, files: Vec::new() },
-            recycle: self.busy.then_some(memory),
-            queued: Arc::clone(&self.queued),
+            recycle: self.busy,
+            queued: [&self.queued, &self.shared.queued].map(Arc::clone),
             charge,
         }));
     }

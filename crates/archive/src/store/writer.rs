@@ -2,16 +2,15 @@
 
 use std::io;
 use std::sync::Arc;
-use std::time::Instant;
 
 use bmplake_session::Batch;
 use crossbeam_channel::{Receiver, Sender};
 
 use super::files::Files;
-use super::pipeline::{Shared, Spare};
+use super::pipeline::Shared;
 use crate::budget::Charge;
 use crate::journal::{Commit, Rename};
-use crate::threads::{lock, persist};
+use crate::threads::persist;
 use crate::{EncodeOptions, Encoder, Origin};
 
 /// A batch on its way to a writer.
@@ -23,9 +22,10 @@ pub(super) struct Sealed {
     pub(super) turn: u64,
     pub(super) batch: Batch,
     pub(super) commit: Commit,
-    /// The batch's memory, if it is large enough to be worth using again.
-    pub(super) recycle: Option<usize>,
-    pub(super) queued: Arc<()>,
+    /// Whether the batch is large enough to be worth using again.
+    pub(super) recycle: bool,
+    /// Its places in the session's queue and in that of all sessions.
+    pub(super) queued: [Arc<()>; 2],
     pub(super) charge: Charge,
 }
 
@@ -47,14 +47,13 @@ impl Staged {
 pub(super) fn run(shared: &Shared, inbox: &Receiver<Option<Box<Sealed>>>, committer: &Sender<Staged>) {
     let mut encoder = Encoder::new(EncodeOptions { raw_routes: shared.options.raw_routes });
     while let Ok(Some(sealed)) = inbox.recv() {
-        let Sealed { origin, number, turn, mut batch, mut commit, recycle, queued, charge } = *sealed;
+        let Sealed { origin, number, turn, batch, mut commit, recycle, queued, charge } = *sealed;
         report_problem(shared, &origin, &batch);
         let contents;
         (commit.files, contents) =
             persist("encode a batch", || encode(&mut encoder, &origin, number, &batch));
-        if let Some(memory) = recycle {
-            batch.clear();
-            lock(&shared.spare_batches).push(Spare { batch, memory, since: Instant::now() });
+        if recycle {
+            shared.recycle(batch);
         } else {
             drop(batch);
         }
