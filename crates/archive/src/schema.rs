@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use arrow_schema::{DataType, Field, Schema, SchemaRef, TimeUnit};
 
-use crate::columns::{Buffers, Columns, Data, Sink};
+use crate::columns::{Cells, Columns, Data, Sink};
 use crate::tables;
 
 /// In every file's footer. A reader refuses a later one.
@@ -32,7 +32,7 @@ impl Table {
         static COLUMNS: LazyLock<[Vec<Column>; 5]> = LazyLock::new(|| {
             Table::ALL.map(|table| {
                 let mut declared = Vec::new();
-                tables::declare(table, &mut Columns::new(&mut declared, &mut Buffers::default()));
+                tables::declare(table, &mut Columns::new(&mut declared, &mut Cells::default()));
                 declared
             })
         });

@@ -15,8 +15,8 @@ pub struct Message {
     pub bytes: Span,
     pub seq: i64,
     pub received_at: i64,
-    /// False for the bytes that end a session without making a message.
-    pub is_whole: bool,
+    /// The version and the type. The bytes that end a session without making a message have none.
+    pub header: Option<(u8, u8)>,
 }
 
 /// What TLVs say about a message as a whole.

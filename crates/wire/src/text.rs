@@ -76,29 +76,54 @@ pub fn ipv6(out: &mut Vec<u8>, address: [u8; 16]) {
         out.extend_from_slice(b"::ffff:");
         return ipv4(out, mapped);
     }
-    let groups: [u16; 8] = std::array::from_fn(|n| u16::from_be_bytes([address[2 * n], address[2 * n + 1]]));
-    let (mut gap, mut run_start) = (8..8, 0);
-    for (n, &group) in groups.iter().enumerate() {
-        if group != 0 {
-            run_start = n + 1;
-        } else if n + 1 - run_start > gap.len().max(1) {
-            gap = run_start..n + 1;
-        }
+    let groups = address.as_chunks().0;
+    let zeros = (0..8).fold(0, |zeros, n| zeros | usize::from(groups[n] == [0, 0]) << n);
+    let (gap_start, gap_end) = GAPS[zeros];
+    let start = out.len();
+    out.extend_from_slice(&[b':'; 48]);
+    let text = &mut out[start..start + 48];
+    // Each group is followed by a colon, and the gap adds one more.
+    let mut end = usize::from(gap_start == 0);
+    for &group in &groups[..gap_start.into()] {
+        end += hex_group(&mut text[end..], group);
     }
-    let join = |out: &mut Vec<u8>, groups: &[u16]| {
-        for (n, &group) in groups.iter().enumerate() {
-            if n > 0 {
-                out.push(b':');
+    if gap_start < gap_end {
+        text[end] = b':';
+        end += 1;
+    }
+    for &group in &groups[gap_end.into()..] {
+        end += hex_group(&mut text[end..], group);
+    }
+    out.truncate(start + end - usize::from(gap_end < 8 || gap_start == 8));
+}
+
+/// For each set of zero groups, the first longest run of two or more, or else `(8, 8)`.
+static GAPS: [(u8, u8); 256] = {
+    let mut table = [(8, 8); 256];
+    let mut zeros = 0;
+    while zeros < 256 {
+        let (mut start, mut longest) = (0, 1);
+        while start < 8 {
+            let length = (zeros as u8 >> start).trailing_ones() as u8;
+            if length > longest {
+                (table[zeros], longest) = ((start, start + length), length);
             }
-            let digits = 4 - (group | 1).leading_zeros() / 4;
-            out.extend((0..digits).rev().map(|digit| HEX[usize::from(group >> (4 * digit) & 15)]));
+            start += 1;
         }
-    };
-    join(out, &groups[..gap.start]);
-    if !gap.is_empty() {
-        out.extend_from_slice(b"::");
-        join(out, &groups[gap.end..]);
+        zeros += 1;
     }
+    table
+};
+
+/// Writes a group without its leading zeros, then a colon, and returns how long that is.
+#[inline(always)]
+fn hex_group(text: &mut [u8], group: [u8; 2]) -> usize {
+    let group = u16::from_be_bytes(group);
+    let [a, b, c, d] = [12, 8, 4, 0].map(|shift| HEX[usize::from(group >> shift & 15)]);
+    let skipped = (group | 1).leading_zeros() / 4;
+    text[..8]
+        .copy_from_slice(&(u64::from_le_bytes([a, b, c, d, b':', 0, 0, 0]) >> (8 * skipped)).to_le_bytes());
+    5 - skipped as usize
 }
 
 pub fn address(out: &mut Vec<u8>, address: IpAddr) {

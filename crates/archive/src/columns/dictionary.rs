@@ -29,6 +29,11 @@ impl Default for Dictionary {
 }
 
 impl Dictionary {
+    pub(crate) fn with_capacity(values: usize, bytes: usize) -> Self {
+        let (table, numbers) = (HashTable::with_capacity(values), Vec::with_capacity(values));
+        Self { table, numbers, bytes: Vec::with_capacity(bytes), ..Self::default() }
+    }
+
     pub(crate) fn clear(&mut self) {
         if !self.numbers.is_empty() {
             self.table.clear();
@@ -75,9 +80,10 @@ impl Dictionary {
     #[inline(always)]
     pub(crate) fn bytes(&mut self, bytes: &[u8]) -> u32 {
         let is_short = bytes.len() <= SHORT;
-        let word = match is_short {
-            true => bytes.iter().fold(bytes.len() as u64, |word, &byte| word << 8 | u64::from(byte)),
-            false => self.hasher.hash_one(bytes) | 1 << 63,
+        let word = match bytes.try_into() {
+            Ok(four) => 4 << 32 | u64::from(u32::from_be_bytes(four)),
+            _ if is_short => bytes.iter().fold(bytes.len() as u64, |word, &byte| word << 8 | u64::from(byte)),
+            _ => self.hasher.hash_one(bytes) | 1 << 63,
         };
         let is_equal = |entry: &(u64, u32)| entry.0 == word && (is_short || self.string(entry.1) == bytes);
         match self.table.find(self.hasher.hash_one(word), is_equal) {

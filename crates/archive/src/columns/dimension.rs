@@ -24,6 +24,10 @@ impl<E> Default for Dimension<E> {
 }
 
 impl<E> Dimension<E> {
+    pub(crate) fn with_capacity(runs: usize) -> Self {
+        Self { runs: Vec::with_capacity(runs), ..Self::default() }
+    }
+
     pub(crate) fn constant(entry: E, rows: usize) -> Self {
         let mut dimension = Self::default();
         dimension.push_keyed(0, rows as u32, || entry);
@@ -64,6 +68,11 @@ impl<E> Dimension<E> {
             self.entries.push(entry);
         }
         self.push_position(self.entries.len() as u32 - 1, rows);
+    }
+
+    /// The same rows, for a dimension whose entries are known only once its positions are.
+    pub(crate) fn with_entries<T>(self, entries: Vec<T>) -> Dimension<T> {
+        Dimension { entries, runs: self.runs, rows: self.rows, ids: self.ids, last_id: None }
     }
 
     /// The dimension, or one for which every column is NULL at no cost.

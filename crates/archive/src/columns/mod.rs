@@ -7,52 +7,77 @@ mod cells;
 mod dictionary;
 mod dimension;
 
+use std::borrow::Cow;
+
 pub(crate) use cells::{Cells, Keys, List, ListRef, NULL, Value, non_empty};
 pub(crate) use dictionary::Dictionary;
 pub(crate) use dimension::{Dimension, Run, View};
 
 use crate::schema::{Column, Kind};
 
+/// A run up to this long is stored at this fixed size, which avoids a branch on its length.
+const SHORT_RUN: usize = 8;
+
 /// One column of a row group.
 #[derive(Clone, Copy)]
 pub(crate) enum Data<'a> {
     /// Dictionary keys for each entry. Without runs, each entry is one row.
-    Coded(&'a Cells, Option<&'a [Run]>),
-    Plain(&'a Plain, Packing),
+    Coded {
+        cells: &'a Cells,
+        runs: Option<&'a [Run]>,
+        rows: usize,
+    },
+    Plain(&'a Plain<'a>, Packing),
 }
 
 /// Values that hardly repeat.
 #[derive(Default)]
-pub(crate) struct Plain {
-    /// 1 for each row that has a value, and 0 for NULL.
-    pub(crate) present: Vec<u8>,
-    /// The values, or the lengths of those in `bytes`.
+pub(crate) struct Plain<'a> {
+    /// The rows that are NULL.
+    pub(crate) nulls: Vec<u32>,
+    /// The other rows' values, or the lengths of those in `bytes`.
     pub(crate) numbers: Vec<i64>,
     /// In their stored form.
-    pub(crate) bytes: Vec<u8>,
+    pub(crate) bytes: Cow<'a, [u8]>,
 }
 
-impl Plain {
-    #[inline(always)]
-    pub(crate) fn push_numbers(&mut self, number: Option<i64>, rows: usize) {
-        if rows == 1 {
-            self.present.push(number.is_some().into());
-            return self.numbers.extend(number);
+impl Plain<'_> {
+    pub(crate) fn with_capacity(rows: usize, bytes: usize) -> Self {
+        Self {
+            nulls: Vec::new(),
+            numbers: Vec::with_capacity(rows + SHORT_RUN),
+            bytes: Vec::with_capacity(bytes).into(),
         }
-        self.present.resize(self.present.len() + rows, number.is_some().into());
-        if let Some(number) = number {
-            self.numbers.resize(self.numbers.len() + rows, number);
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.nulls.len() + self.numbers.len()
+    }
+
+    pub(crate) fn push_null(&mut self) {
+        self.nulls.push(self.rows() as u32);
+    }
+
+    #[inline(always)]
+    pub(crate) fn push_numbers(&mut self, number: Option<i64>, rows: u32) {
+        let end = self.numbers.len() + rows as usize;
+        match number {
+            None => (0..rows).for_each(|_| self.push_null()),
+            Some(number) if rows == 1 => self.numbers.push(number),
+            Some(number) if rows as usize <= SHORT_RUN => {
+                self.numbers.extend_from_slice(&[number; SHORT_RUN]);
+                self.numbers.truncate(end);
+            }
+            Some(number) => self.numbers.resize(end, number),
         }
     }
 
     #[inline(always)]
-    pub(crate) fn push_bytes(&mut self, write: Option<impl FnOnce(&mut Vec<u8>)>) {
-        self.present.push(write.is_some().into());
-        if let Some(write) = write {
-            let start = self.bytes.len();
-            write(&mut self.bytes);
-            self.numbers.push((self.bytes.len() - start) as i64);
-        }
+    pub(crate) fn push_bytes(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
+        let bytes = self.bytes.to_mut();
+        let start = bytes.len();
+        write(bytes);
+        self.numbers.push((bytes.len() - start) as i64);
     }
 }
 
@@ -73,21 +98,15 @@ pub(crate) trait Sink {
     fn put(&mut self, column: &Column, data: Data);
 }
 
-/// Reused from column to column.
-#[derive(Default)]
-pub(crate) struct Buffers {
-    cells: Cells,
-    plain: Plain,
-}
-
 pub(crate) struct Columns<'a> {
     sink: &'a mut dyn Sink,
-    buffers: &'a mut Buffers,
+    /// Reused from column to column.
+    cells: &'a mut Cells,
 }
 
 impl<'a> Columns<'a> {
-    pub(crate) fn new(sink: &'a mut dyn Sink, buffers: &'a mut Buffers) -> Self {
-        Self { sink, buffers }
+    pub(crate) fn new(sink: &'a mut dyn Sink, cells: &'a mut Cells) -> Self {
+        Self { sink, cells }
     }
 
     pub(crate) fn add<'e, E: 'e, V: Value>(
@@ -98,7 +117,7 @@ impl<'a> Columns<'a> {
         view: impl Into<View<'e, E>>,
         value: impl Fn(&'e E) -> V,
     ) {
-        let (view, cells) = (view.into(), &mut self.buffers.cells);
+        let (view, cells) = (view.into(), &mut *self.cells);
         cells.clear();
         if view.entries.is_empty() {
             V::put_null(cells, 0);
@@ -106,7 +125,7 @@ impl<'a> Columns<'a> {
         view.entries.iter().for_each(|entry| value(entry).put(cells, 0));
         let all_null = [Run { entry: 0, rows: view.rows as u32 }];
         let runs = if view.entries.is_empty() { Some(&all_null[..]) } else { view.runs };
-        self.sink.put(&Column { name, kind, doc }, Data::Coded(cells, runs));
+        self.sink.put(&Column { name, kind, doc }, Data::Coded { cells, runs, rows: view.rows });
     }
 
     pub(crate) fn add_plain(
@@ -115,13 +134,8 @@ impl<'a> Columns<'a> {
         kind: Kind,
         doc: &'static str,
         packing: Packing,
-        fill: impl FnOnce(&mut Plain),
+        plain: Plain,
     ) {
-        let plain = &mut self.buffers.plain;
-        plain.present.clear();
-        plain.numbers.clear();
-        plain.bytes.clear();
-        fill(plain);
-        self.sink.put(&Column { name, kind, doc }, Data::Plain(plain, packing));
+        self.sink.put(&Column { name, kind, doc }, Data::Plain(&plain, packing));
     }
 }

@@ -1,4 +1,4 @@
-//! Expands columns into an Arrow batch.
+//! The reference for our own pages: columns expanded into Arrow, and written by the `parquet` crate.
 
 use std::sync::Arc;
 
@@ -9,26 +9,31 @@ use arrow_array::{
 };
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{ArrowError, DataType};
+use parquet::arrow::ArrowWriter;
 
 use crate::Table;
-use crate::columns::{Cells, Data, Keys, NULL, Plain, Run, Sink};
+use crate::columns::{Cells, Columns, Data, Keys, NULL, Plain, Run, Sink};
 use crate::schema::{Column, Kind, Leaf};
+use crate::tables::{self, Input};
 
 type Result<T> = std::result::Result<T, ArrowError>;
 
-#[derive(Default)]
-pub(super) struct Arrays(Vec<Result<ArrayRef>>);
-
-impl Arrays {
-    pub(super) fn finish(self, table: Table) -> Result<RecordBatch> {
-        RecordBatch::try_new(table.schema(), self.0.into_iter().collect::<Result<_>>()?)
+pub(super) fn write(table: Table, input: Input) -> parquet::errors::Result<Vec<u8>> {
+    let mut writer = ArrowWriter::try_new(Vec::new(), table.schema(), None)?;
+    for records in tables::row_groups(table, input) {
+        let mut arrays = Arrays(Vec::new());
+        tables::fill(table, input, records, &mut Columns::new(&mut arrays, &mut Cells::default()));
+        writer.write(&RecordBatch::try_new(table.schema(), arrays.0.into_iter().collect::<Result<_>>()?)?)?;
     }
+    writer.into_inner()
 }
+
+struct Arrays(Vec<Result<ArrayRef>>);
 
 impl Sink for Arrays {
     fn put(&mut self, column: &Column, data: Data) {
         self.0.push(match data {
-            Data::Coded(cells, runs) => coded(column.kind, cells, runs),
+            Data::Coded { cells, runs, .. } => coded(column.kind, cells, runs),
             Data::Plain(values, _) => plain(column.kind.leaves()[0], values),
         });
     }
@@ -76,7 +81,8 @@ fn look_up(leaf: Leaf, Keys { dictionary, keys }: &Keys, positions: &[usize]) ->
 
 fn plain(leaf: Leaf, plain: &Plain) -> Result<ArrayRef> {
     let (mut values, mut bytes) = (plain.numbers.iter().copied(), &*plain.bytes);
-    let rows = plain.present.iter().map(|&present| if present == 1 { values.next() } else { None });
+    let rows = (0..plain.rows() as u32)
+        .map(|row| if plain.nulls.binary_search(&row).is_ok() { None } else { values.next() });
     match leaf {
         Leaf::Bytes | Leaf::Text(_) => strings(leaf, rows.map(|length| bytes.split_off(..length? as usize))),
         _ => Ok(numbers(leaf, rows)),

@@ -13,11 +13,14 @@ use zstd::zstd_safe::{self, CCtx, CParameter, ParamSwitch};
 
 use super::packing;
 
-/// How hard zstd looks for repeats. It entropy-codes the rest in either case.
+/// What zstd spends its time on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Effort {
+    /// Finding repeats, and entropy-coding the rest.
     Repeats,
-    /// For bytes in which a search finds only short repeats, slowly.
+    /// Repeats alone, for the raw messages, which are most of all bytes.
+    Bulk,
+    /// Entropy coding alone, for bytes in which a search finds only short repeats, slowly.
     Entropy,
 }
 
@@ -54,13 +57,13 @@ impl<'a> Chunk<'a> {
         }
     }
 
-    /// Appends repetition or definition levels, which a data page has first.
-    pub(super) fn levels(&mut self, levels: &[u8], width: u32) {
-        self.sized(|page| packing::hybrid(page, levels, width));
+    /// Appends packed repetition or definition levels, which a data page has first.
+    pub(super) fn levels(&mut self, packed: &[u8], count: usize, width: usize) {
+        self.sized(|page| packing::literals(page, packed, count, width));
     }
 
-    pub(super) fn equal_levels(&mut self, level: u8, count: usize) {
-        self.sized(|page| packing::repeat(page, level.into(), count, 1));
+    pub(super) fn equal_levels(&mut self, level: u32, count: usize) {
+        self.sized(|page| packing::repeat(page, level, count, 1));
     }
 
     fn sized(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
@@ -109,12 +112,14 @@ impl<'a> Chunk<'a> {
 
     fn compress(&mut self, effort: Effort) -> Result<Bytes, zstd_safe::ErrorCode> {
         let Buffers { zstd, compressed, .. } = &mut *self.buffers;
-        zstd.set_parameter(CParameter::CompressionLevel(match effort {
-            Effort::Repeats => 1,
-            Effort::Entropy => -1000,
-        }))?;
-        // Negative levels would otherwise turn entropy coding off.
-        zstd.set_parameter(CParameter::LiteralCompressionMode(ParamSwitch::Enable))?;
+        let (level, entropy_coding) = match effort {
+            Effort::Repeats => (-2, ParamSwitch::Enable),
+            Effort::Bulk => (-3, ParamSwitch::Disable),
+            Effort::Entropy => (-100_000, ParamSwitch::Enable),
+        };
+        zstd.set_parameter(CParameter::CompressionLevel(level))?;
+        zstd.set_parameter(CParameter::LiteralCompressionMode(entropy_coding))?;
+        zstd.set_parameter(CParameter::MinMatch(7))?;
         compressed.clear();
         compressed.reserve(zstd_safe::compress_bound(self.page.len()));
         zstd.compress2(compressed, &self.page)?;

@@ -1,12 +1,13 @@
 //! Turns a batch into Parquet files.
 //!
-//! The small tables go through Arrow. `routes` and `messages` are written page by page, straight
-//! from runs and dictionary keys, since expanding them into Arrow arrays first costs several times
-//! as much. A property test holds the two ways equal.
+//! Pages are written straight from runs and dictionary keys, since expanding those into Arrow arrays
+//! first costs several times as much. A property test holds the two ways equal.
 
+#[cfg(test)]
 mod arrow;
 mod chunk;
 mod coded;
+mod lists;
 mod packing;
 mod pages;
 mod plain;
@@ -18,15 +19,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bmplake_session::Batch;
-use parquet::arrow::ArrowWriter;
-use parquet::arrow::arrow_writer::ArrowWriterOptions;
 use parquet::basic::{Compression, ZstdLevel};
 use parquet::errors::Result;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use parquet::file::writer::SerializedFileWriter;
 
-use crate::columns::{Buffers, Columns};
+use crate::columns::{Cells, Columns};
 use crate::layout::{Partition, date_of, instance_value, router_value};
 use crate::schema::{FORMAT_VERSION, FORMAT_VERSION_KEY};
 use crate::tables::{self, Input};
@@ -47,14 +46,14 @@ impl Default for EncodeOptions {
 /// One per thread, as it reuses its buffers.
 pub struct Encoder {
     options: EncodeOptions,
-    columns: Buffers,
+    cells: Cells,
     pages: pages::Buffers,
     file: Vec<u8>,
 }
 
 impl Encoder {
     pub fn new(options: EncodeOptions) -> Self {
-        Self { options, columns: Buffers::default(), pages: pages::Buffers::default(), file: Vec::new() }
+        Self { options, cells: Cells::default(), pages: pages::Buffers::default(), file: Vec::new() }
     }
 
     /// Calls `store` with one whole file for each table and instance that has rows.
@@ -73,12 +72,7 @@ impl Encoder {
                     continue;
                 }
                 self.file.clear();
-                match table {
-                    Table::Routes | Table::Messages => self.write_pages(table, input, groups)?,
-                    Table::Peers | Table::Stats | Table::Sessions => {
-                        self.write_arrow(table, input, groups)?
-                    }
-                }
+                self.write(table, input, groups)?;
                 let instance = instance_value(&part.instance);
                 store(&Partition { table, router: router.clone(), instance, date }, &self.file)?;
             }
@@ -86,19 +80,7 @@ impl Encoder {
         Ok(())
     }
 
-    fn write_arrow(&mut self, table: Table, input: Input, groups: Vec<Range<usize>>) -> Result<()> {
-        let options =
-            ArrowWriterOptions::new().with_properties(properties().build()).with_skip_arrow_metadata(true);
-        let mut writer = ArrowWriter::try_new_with_options(&mut self.file, table.schema(), options)?;
-        for records in groups {
-            let mut arrays = arrow::Arrays::default();
-            tables::fill(table, input, records, &mut Columns::new(&mut arrays, &mut self.columns));
-            writer.write(&arrays.finish(table)?)?;
-        }
-        writer.close().map(drop)
-    }
-
-    fn write_pages(&mut self, table: Table, input: Input, groups: Vec<Range<usize>>) -> Result<()> {
+    fn write(&mut self, table: Table, input: Input, groups: Vec<Range<usize>>) -> Result<()> {
         let schema = pages::schema(table)?;
         let mut writer = SerializedFileWriter::new(
             &mut self.file,
@@ -107,7 +89,7 @@ impl Encoder {
         )?;
         for records in groups {
             let mut group = pages::RowGroup::new(writer.next_row_group()?, &schema, &mut self.pages);
-            tables::fill(table, input, records, &mut Columns::new(&mut group, &mut self.columns));
+            tables::fill(table, input, records, &mut Columns::new(&mut group, &mut self.cells));
             group.finish()?;
         }
         writer.close().map(drop)

@@ -1,12 +1,13 @@
-//! Parquet's two encodings of integers.
+//! Parquet's encodings of integers.
 //!
 //! Widths are rounded up to divide a byte or be whole bytes. The compressor then sees repeats at
 //! any distance, and takes back more than the padding costs.
 
-/// Values per miniblock, and the shortest run worth looking for.
+/// Values per miniblock.
 const BLOCK: usize = 32;
 
-pub(super) fn width_of(max: u64) -> u32 {
+#[inline(always)]
+fn width_of(max: u64) -> u32 {
     match u64::BITS - max.leading_zeros() {
         0 => 0,
         bits @ 1..=8 => bits.next_power_of_two(),
@@ -14,6 +15,7 @@ pub(super) fn width_of(max: u64) -> u32 {
     }
 }
 
+#[inline(always)]
 fn varint(out: &mut Vec<u8>, mut value: u64) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);
@@ -22,75 +24,97 @@ fn varint(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
+#[inline(always)]
 fn zigzag(out: &mut Vec<u8>, value: i64) {
     varint(out, (value << 1 ^ value >> 63) as u64);
 }
 
-/// Packs whole groups of eight values, the first value in the lowest bits.
+/// A run of one value, `bytes` wide, in the RLE and bit-packing hybrid.
 #[inline(always)]
-pub(super) fn pack<T: Copy + Into<u64>>(out: &mut Vec<u8>, values: &[T], width: u32) {
-    #[inline(always)]
-    fn bits<T: Copy + Into<u64>, const PER_BYTE: usize>(out: &mut Vec<u8>, values: &[T]) {
-        out.extend(values.as_chunks::<PER_BYTE>().0.iter().map(|values| {
-            (0..PER_BYTE).fold(0, |byte, n| byte | (values[n].into() as u8) << (n * 8 / PER_BYTE))
-        }));
+pub(super) fn repeat(out: &mut Vec<u8>, value: u32, count: usize, bytes: usize) {
+    varint(out, (count as u64) << 1);
+    out.extend_from_slice(&value.to_le_bytes());
+    out.truncate(out.len() - 4 + bytes);
+}
+
+/// A run of `count` values that are already packed, `width` bits each, in the same hybrid.
+pub(super) fn literals(out: &mut Vec<u8>, packed: &[u8], count: usize, width: usize) {
+    if count > 0 {
+        varint(out, (count.div_ceil(8) as u64) << 1 | 1);
+        let end = out.len() + count.div_ceil(8) * width;
+        out.extend_from_slice(&packed[..(count * width).div_ceil(8)]);
+        out.resize(end, 0);
     }
+}
+
+/// Packs bits, the first in the lowest place, without a branch.
+pub(super) struct Bits<'a> {
+    bytes: &'a mut [u8],
+    position: usize,
+    /// The bits of the byte at `position`.
+    partial: u64,
+}
+
+impl<'a> Bits<'a> {
+    /// The most that one push may set.
+    pub(super) const WIDEST: usize = 56;
+
+    pub(super) fn new(buffer: &'a mut Vec<u8>, most_bits: usize) -> Self {
+        buffer.clear();
+        buffer.resize(most_bits / 8 + 9, 0);
+        Self { bytes: buffer, position: 0, partial: 0 }
+    }
+
+    /// Appends `count` bits: those of `bits`, then zeros.
     #[inline(always)]
-    fn bytes<T: Copy + Into<u64>>(out: &mut Vec<u8>, values: &[T], length: usize) {
-        let start = out.len();
-        out.resize(start + values.len() * length, 0);
-        for (bytes, &value) in out[start..].chunks_exact_mut(length).zip(values) {
-            bytes.copy_from_slice(&value.into().to_le_bytes()[..length]);
+    pub(super) fn push(&mut self, bits: u64, count: usize) {
+        let (byte, used) = (self.position / 8, self.position % 8);
+        let word = self.partial | bits << used;
+        self.bytes[byte..byte + 8].copy_from_slice(&word.to_le_bytes());
+        self.position += count;
+        self.partial = word.unbounded_shr((used + count) as u32 & !7);
+    }
+
+    #[inline(always)]
+    pub(super) fn push_equal(&mut self, bit: bool, mut count: usize) {
+        while count > Self::WIDEST && bit {
+            self.push((1 << Self::WIDEST) - 1, Self::WIDEST);
+            count -= Self::WIDEST;
         }
+        self.push(((1 << (count & 63)) - 1) * u64::from(bit), count);
+    }
+}
+
+#[inline(always)]
+fn pack(out: &mut Vec<u8>, values: &[u64; BLOCK], width: u32) {
+    #[inline(always)]
+    fn bits<const PER_BYTE: usize, const BYTES: usize>(values: &[u64; BLOCK]) -> [u8; BYTES] {
+        let mut packed = [0; BYTES];
+        for (byte, values) in packed.iter_mut().zip(values.as_chunks::<PER_BYTE>().0) {
+            for (n, &value) in values.iter().enumerate() {
+                *byte |= (value as u8) << (n * 8 / PER_BYTE);
+            }
+        }
+        packed
     }
     match width {
         0 => {}
-        1 => bits::<T, 8>(out, values),
-        2 => bits::<T, 4>(out, values),
-        4 => bits::<T, 2>(out, values),
-        8 => bits::<T, 1>(out, values),
-        16 => bytes(out, values, 2),
-        24 => bytes(out, values, 3),
-        _ => bytes(out, values, width as usize / 8),
+        1 => out.extend_from_slice(&bits::<8, 4>(values)),
+        2 => out.extend_from_slice(&bits::<4, 8>(values)),
+        4 => out.extend_from_slice(&bits::<2, 16>(values)),
+        8 => out.extend_from_slice(&bits::<1, 32>(values)),
+        _ => {
+            let (mut packed, length) = ([0; 8 * BLOCK], width as usize / 8);
+            for (n, value) in values.iter().enumerate() {
+                packed[n * length..][..8].copy_from_slice(&value.to_le_bytes());
+            }
+            out.extend_from_slice(&packed[..BLOCK * length]);
+        }
     }
-}
-
-/// One run of the RLE and bit-packing hybrid.
-pub(super) fn repeat(out: &mut Vec<u8>, value: u64, count: usize, width: u32) {
-    varint(out, (count as u64) << 1);
-    out.extend_from_slice(&value.to_le_bytes()[..width.div_ceil(8) as usize]);
-}
-
-/// The RLE and bit-packing hybrid. Runs are found a block at a time, which needs few branches.
-pub(super) fn hybrid<T: Copy + Default + Eq + Into<u64>>(out: &mut Vec<u8>, values: &[T], width: u32) {
-    let literals = |out: &mut Vec<u8>, values: &[T]| {
-        if values.is_empty() {
-            return;
-        }
-        varint(out, (values.len().div_ceil(8) as u64) << 1 | 1);
-        let (whole, rest) = values.split_at(values.len() / 8 * 8);
-        pack(out, whole, width);
-        if !rest.is_empty() {
-            pack(out, &std::array::from_fn::<T, 8, _>(|n| rest.get(n).copied().unwrap_or_default()), width);
-        }
-    };
-    let is_all = |block: &[T; BLOCK], value: T| block.iter().fold(true, |all, &other| all & (other == value));
-    let blocks = values.as_chunks::<BLOCK>().0;
-    let (mut written, mut next) = (0, 0);
-    while let Some(&[value, ..]) = blocks.get(next) {
-        let length = blocks[next..].iter().take_while(|block| is_all(block, value)).count();
-        // A shorter run saves less than its header and the next one cost.
-        if length * width as usize >= 4 {
-            literals(out, &values[written..next * BLOCK]);
-            repeat(out, value.into(), length * BLOCK, width);
-            written = (next + length) * BLOCK;
-        }
-        next += length.max(1);
-    }
-    literals(out, &values[written..]);
 }
 
 /// DELTA_BINARY_PACKED, in blocks of four miniblocks.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
 pub(super) fn delta(out: &mut Vec<u8>, values: &[i64]) {
     for number in [4 * BLOCK, 4, values.len()] {
         varint(out, number as u64);
@@ -104,12 +128,27 @@ pub(super) fn delta(out: &mut Vec<u8>, values: &[i64]) {
             let difference = value.wrapping_sub(*previous);
             (*delta, min) = (difference as u64, min.min(difference));
         }
-        deltas[..block.len()].iter_mut().for_each(|delta| *delta = delta.wrapping_sub(min as u64));
+        deltas[block.len()..].fill(min as u64);
         zigzag(out, min);
-        let miniblocks = deltas.as_chunks::<BLOCK>().0;
-        let widths: [u32; 4] =
-            std::array::from_fn(|n| width_of(miniblocks[n].iter().fold(0, |all, bits| all | bits)));
-        out.extend(widths.map(|width| width as u8));
-        miniblocks.iter().zip(widths).for_each(|(miniblock, width)| pack(out, miniblock, width));
+        let widths_at = out.len();
+        out.extend_from_slice(&[0; 4]);
+        for (n, miniblock) in deltas.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate() {
+            let mut all = 0;
+            for delta in miniblock.iter_mut() {
+                *delta = delta.wrapping_sub(min as u64);
+                all |= *delta;
+            }
+            out[widths_at + n] = width_of(all) as u8;
+            pack(out, miniblock, width_of(all));
+        }
     }
+}
+
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+pub(super) fn least_and_greatest(numbers: &[i64]) -> (i64, i64) {
+    let (mut least, mut greatest) = (i64::MAX, i64::MIN);
+    for &number in numbers {
+        (least, greatest) = (least.min(number), greatest.max(number));
+    }
+    (least, greatest)
 }

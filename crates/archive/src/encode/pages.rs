@@ -11,9 +11,9 @@ use parquet::file::writer::SerializedRowGroupWriter;
 use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor};
 
 use super::chunk::{self, Chunk};
-use super::{coded, plain};
+use super::{coded, packing, plain};
 use crate::Table;
-use crate::columns::{Data, Sink};
+use crate::columns::{Data, Run, Sink};
 use crate::schema::{Column, Kind, Leaf};
 
 /// Longer bounds would bloat the footer.
@@ -46,10 +46,8 @@ pub(super) enum Bounds {
 
 impl Bounds {
     pub(super) fn of_numbers(numbers: &[i64]) -> Self {
-        let Some(&first) = numbers.first() else { return Self::Unknown };
-        let (min, max) =
-            numbers.iter().fold((first, first), |(min, max), &number| (min.min(number), max.max(number)));
-        Self::Numbers(min, max)
+        let (least, greatest) = packing::least_and_greatest(numbers);
+        if least <= greatest { Self::Numbers(least, greatest) } else { Self::Unknown }
     }
 
     fn statistics(self, leaf: Leaf, nulls: usize) -> Statistics {
@@ -108,15 +106,23 @@ impl<'a, W: Write + Send> RowGroup<'a, W> {
         for (position, leaf) in kind.leaves().into_iter().enumerate() {
             let mut chunk = Chunk::new(&mut self.buffers.chunk);
             let Summary { rows, nulls, bounds } = match data {
-                Data::Coded(cells, runs) => {
+                Data::Coded { cells, runs, rows } => {
                     let column = coded::Column {
                         kind,
                         leaf,
                         keys: &cells.leaves[position],
                         lists: &cells.lists,
-                        runs,
+                        rows,
                     };
-                    column.write(&mut self.buffers.coded, &mut chunk)?
+                    let buffers = &mut self.buffers.coded;
+                    match runs {
+                        Some(runs) => column.write(runs.iter().copied(), buffers, &mut chunk)?,
+                        None => column.write(
+                            (0..rows as u32).map(|entry| Run { entry, rows: 1 }),
+                            buffers,
+                            &mut chunk,
+                        )?,
+                    }
                 }
                 Data::Plain(values, packing) => plain::write(values, packing, &mut chunk)?,
             };

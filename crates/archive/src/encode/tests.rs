@@ -30,10 +30,9 @@ fn assert_pages_equal_arrow(batch: &Batch, raw_routes: bool) {
     let mut encoder = Encoder::new(EncodeOptions { raw_routes });
     for (part, table) in batch.parts().iter().flat_map(|part| Table::ALL.map(|table| (part, table))) {
         let input = Input { origin: &Origin::default(), batch, part, raw_routes };
-        encoder.write_pages(table, input, tables::row_groups(table, input)).unwrap();
+        encoder.write(table, input, tables::row_groups(table, input)).unwrap();
         let pages = read(&std::mem::take(&mut encoder.file));
-        encoder.write_arrow(table, input, tables::row_groups(table, input)).unwrap();
-        let arrow = read(&std::mem::take(&mut encoder.file));
+        let arrow = read(&arrow::write(table, input).unwrap());
         assert_eq!(pages.len(), arrow.len());
         for (pages, arrow) in pages.iter().zip(&arrow) {
             for (position, column) in table.columns().iter().enumerate() {
@@ -100,7 +99,7 @@ fn message(choice: u64, routes: u32, values: u16) -> Vec<u8> {
 #[test]
 fn pages_equal_arrow_across_pages_and_row_groups() {
     let stream: Vec<u8> =
-        (0..140).flat_map(|n| message(n << 32 | 0b111 << 10 | 0b1_0110_0000, 2000, n as u16 % 3)).collect();
+        (0..40).flat_map(|n| message(n << 32 | 0b111 << 10 | 0b1_0110_0000, 2000, n as u16 % 3)).collect();
     let batch = batch_of(&stream);
     let input =
         Input { origin: &Origin::default(), batch: &batch, part: &batch.parts()[0], raw_routes: true };

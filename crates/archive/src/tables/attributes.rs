@@ -6,49 +6,64 @@ use bmplake_wire::text;
 
 use super::Input;
 use super::common::*;
-use super::routes::rows_of;
 use crate::columns::{Columns, Dictionary, Dimension, List};
 use crate::schema::{Kind, Leaf};
 
-pub(super) fn columns(input: Input, runs: &[RouteRun], out: &mut Columns) {
-    next_hop_columns(input, runs, out);
-
-    let (mut blocks, mut sets, mut joined) = (Dictionary::default(), Dimension::default(), Vec::new());
-    let mut two_byte_asns = Vec::new();
-    for run in runs {
-        let [before, after] = run.attributes.map(|span| &input.batch[span]);
-        let key = if after.is_empty() && !run.two_byte_asns {
-            blocks.bytes(before)
-        } else {
-            // A trailing byte, too short to be an attribute, keeps the two readings of AS_PATH apart.
-            joined.clear();
-            [before, after, &[0][..run.two_byte_asns.into()]]
-                .iter()
-                .for_each(|part| joined.extend_from_slice(part));
-            blocks.bytes(&joined)
-        };
-        if key as usize == two_byte_asns.len() {
-            two_byte_asns.push(run.two_byte_asns);
-        }
-        sets.push_position(key, rows_of(run));
-    }
-    let blocks = blocks.strings().zip(two_byte_asns);
-    sets.entries.extend(
-        blocks.map(|(block, narrow)| Attributes::index(&block[..block.len() - usize::from(narrow)], narrow)),
-    );
-    set_columns(&sets, out);
+pub(super) struct Rows {
+    blocks: Dictionary,
+    /// For each block, whether its AS numbers have two bytes.
+    is_narrow: Vec<bool>,
+    sets: Dimension<()>,
+    next_hops: Dictionary,
+    hops: Dimension<()>,
+    joined: Vec<u8>,
 }
 
-fn next_hop_columns(input: Input, runs: &[RouteRun], out: &mut Columns) {
-    let (mut distinct, mut hops) = (Dictionary::default(), Dimension::default());
-    for run in runs {
-        hops.push_position(distinct.bytes(&input.batch[run.next_hop]), rows_of(run));
+impl Rows {
+    pub(super) fn with_capacity(runs: usize) -> Self {
+        Self {
+            blocks: Dictionary::with_capacity(runs * 3 / 4, runs * 64),
+            is_narrow: Vec::new(),
+            sets: Dimension::with_capacity(runs),
+            next_hops: Dictionary::default(),
+            hops: Dimension::default(),
+            joined: Vec::new(),
+        }
     }
-    hops.entries.extend(distinct.strings().map(|bytes| NextHop::decode(bytes).unwrap_or_default()));
-    out.add("next_hop", ADDRESS, "Without the RD of a VPN next hop.", &hops, |hop| hop.global);
-    out.add("next_hop_link_local", ADDRESS, "The second address of an IPv6 next hop.", &hops, |hop| {
-        hop.link_local
-    });
+
+    #[inline(always)]
+    pub(super) fn push(&mut self, input: Input, run: &RouteRun, rows: u32) {
+        let (mut block, after) = (&input.batch[run.attributes[0]], &input.batch[run.attributes[1]]);
+        if !after.is_empty() || run.two_byte_asns {
+            // A trailing byte, too short to be an attribute, keeps the two readings of AS_PATH apart.
+            self.joined.clear();
+            [block, after, &[0][..run.two_byte_asns.into()]]
+                .iter()
+                .for_each(|part| self.joined.extend_from_slice(part));
+            block = &self.joined;
+        }
+        let key = self.blocks.bytes(block);
+        if key as usize == self.is_narrow.len() {
+            self.is_narrow.push(run.two_byte_asns);
+        }
+        self.sets.push_position(key, rows);
+        self.hops.push_position(self.next_hops.bytes(&input.batch[run.next_hop]), rows);
+    }
+
+    pub(super) fn columns(self, out: &mut Columns) {
+        let hops = self.next_hops.strings().map(|bytes| NextHop::decode(bytes).unwrap_or_default());
+        let hops = &self.hops.with_entries(hops.collect());
+        out.add("next_hop", ADDRESS, "Without the RD of a VPN next hop.", hops, |hop| hop.global);
+        out.add("next_hop_link_local", ADDRESS, "The second address of an IPv6 next hop.", hops, |hop| {
+            hop.link_local
+        });
+
+        let sets = self.blocks.strings().zip(self.is_narrow);
+        let sets = sets.map(|(block, is_narrow)| {
+            Attributes::index(&block[..block.len() - usize::from(is_narrow)], is_narrow)
+        });
+        set_columns(&self.sets.with_entries(sets.collect()), out);
+    }
 }
 
 fn set_columns(sets: &Dimension<Attributes>, out: &mut Columns) {

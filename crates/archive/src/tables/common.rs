@@ -4,7 +4,7 @@ use bmplake_session::record::{Heading, Source, TlvRef};
 use bmplake_wire::text;
 
 use super::Input;
-use crate::columns::{Columns, Dimension, List, Packing, Value};
+use crate::columns::{Columns, Dimension, List, Packing, Plain, Value};
 use crate::schema::{Kind, Leaf};
 
 /// A router's text need not be UTF-8. Its exact bytes stay in `messages.raw`.
@@ -37,64 +37,92 @@ pub(super) fn tlv_values<'a>(
     tlvs.iter().filter(is_wanted).map(move |tlv| &input.batch[tlv.value])
 }
 
-/// `stamps` gives each record's `seq`, `received_at` and number of rows.
-pub(super) fn session_columns(
-    input: Input,
-    stamps: impl Iterator<Item = (Option<i64>, i64, usize)> + Clone,
-    out: &mut Columns,
-) {
-    let session = Dimension::constant(input.origin.session_id, stamps.clone().map(|(.., rows)| rows).sum());
-    out.add("session_id", TEXT, "The BMP session, unique across collectors.", &session, |id| id.to_string());
-    out.add_plain("seq", INT64, "The message's position in its session, from 0.", Packing::Rising, |plain| {
-        stamps.clone().for_each(|(seq, _, rows)| plain.push_numbers(seq, rows));
-    });
-    let doc = "The collector's clock. It never decreases within a session.";
-    out.add_plain("received_at", TIME, doc, Packing::Rising, |plain| {
-        stamps.for_each(|(_, time, rows)| plain.push_numbers(Some(time), rows));
-    });
+/// The columns of every table.
+pub(super) struct Stamps {
+    seqs: Plain<'static>,
+    times: Dimension<i64>,
 }
 
-/// The session and peer columns. `headings` gives each record's heading and number of rows.
-/// Returns the rows' sources.
-pub(super) fn peer_columns<'a>(
-    input: Input<'a>,
-    headings: impl Iterator<Item = (Heading, u32)> + Clone,
-    out: &mut Columns,
-) -> Dimension<&'a Source> {
-    let part = input.part;
-    let stamps = headings.clone().map(|(heading, rows)| {
-        let message = &part.messages[heading.message as usize];
-        (Some(message.seq), message.received_at, rows as usize)
-    });
-    session_columns(input, stamps, out);
-
-    let mut sources = Dimension::default();
-    for (Heading { source, .. }, rows) in headings.clone().filter(|(_, rows)| *rows > 0) {
-        sources.push_keyed(source.into(), rows, || &part.sources[source as usize]);
+impl Stamps {
+    pub(super) fn with_capacity(rows: usize) -> Self {
+        Self { seqs: Plain::with_capacity(rows, 0), times: Dimension::default() }
     }
-    let doc = "`global`, `rd`, `local`, `loc-rib`, `global-interface` or `rd-interface`.";
-    out.add("peer_type", TEXT, doc, &sources, |source| source.header.peer_type.name());
-    out.add("peer_rd", RD, "The peer distinguisher. NULL when zero.", &sources, |source| {
-        Some(source.header.distinguisher).filter(|rd| *rd != [0; 8])
-    });
-    out.add("peer_address", ADDRESS, "NULL for Loc-RIB.", &sources, |source| source.header.peer_address());
-    out.add("peer_interface", INT64, "An interface peer's index.", &sources, |source| {
-        source.header.interface
-    });
-    out.add("peer_asn", INT64, "For Loc-RIB, the router's own.", &sources, |source| source.header.asn);
-    out.add("peer_bgp_id", ADDRESS, "For Loc-RIB, the router's own.", &sources, |source| {
-        source.header.bgp_id
-    });
-    let doc = "The time in the per-peer header. NULL when zero.";
-    out.add_plain("router_time", TIME, doc, Packing::Rising, |plain| {
-        for (heading, rows) in headings {
-            plain.push_numbers(Some(heading.router_time).filter(|&time| time != 0), rows as usize);
-        }
-    });
-    let doc = "What settled the instance: `tlv`, `config`, `default`, `peer-up` or `ambiguous`.";
-    out.add("attribution", TEXT, doc, &sources, |source| source.attribution.name());
-    out.add("vrf", TEXT, "The table name, from the message or else its Peer Up.", &sources, |source| {
-        source.vrf.map(|vrf| &*part.vrfs[vrf as usize])
-    });
-    sources
+
+    #[inline(always)]
+    pub(super) fn push(&mut self, seq: Option<i64>, received_at: i64, rows: u32) {
+        self.seqs.push_numbers(seq, rows);
+        self.times.push(received_at, rows);
+    }
+
+    pub(super) fn columns(self, input: Input, out: &mut Columns) {
+        let session = Dimension::constant(input.origin.session_id, self.seqs.rows());
+        out.add("session_id", TEXT, "The BMP session, unique across collectors.", &session, |id| {
+            id.to_string()
+        });
+        out.add_plain(
+            "seq",
+            INT64,
+            "The message's position in its session, from 0.",
+            Packing::Rising,
+            self.seqs,
+        );
+        let doc = "The collector's clock. It never decreases within a session.";
+        out.add("received_at", TIME, doc, &self.times, |&time| time);
+    }
+}
+
+/// Those, and the peer columns.
+pub(super) struct Headings<'a> {
+    stamps: Stamps,
+    sources: Dimension<&'a Source>,
+    router_times: Plain<'static>,
+}
+
+impl<'a> Headings<'a> {
+    pub(super) fn with_capacity(rows: usize) -> Self {
+        let (stamps, router_times) = (Stamps::with_capacity(rows), Plain::with_capacity(rows, 0));
+        Self { stamps, sources: Dimension::default(), router_times }
+    }
+
+    #[inline(always)]
+    pub(super) fn push(
+        &mut self,
+        input: Input<'a>,
+        Heading { message, source, router_time }: Heading,
+        rows: u32,
+    ) {
+        let message = &input.part.messages[message as usize];
+        self.stamps.push(Some(message.seq), message.received_at, rows);
+        self.sources.push_keyed(source.into(), rows, || &input.part.sources[source as usize]);
+        self.router_times.push_numbers((router_time != 0).then_some(router_time), rows);
+    }
+
+    /// Returns the rows' sources.
+    pub(super) fn columns(self, input: Input, out: &mut Columns) -> Dimension<&'a Source> {
+        let (Self { stamps, sources, router_times }, part) = (self, input.part);
+        stamps.columns(input, out);
+        let doc = "`global`, `rd`, `local`, `loc-rib`, `global-interface` or `rd-interface`.";
+        out.add("peer_type", TEXT, doc, &sources, |source| source.header.peer_type.name());
+        out.add("peer_rd", RD, "The peer distinguisher. NULL when zero.", &sources, |source| {
+            Some(source.header.distinguisher).filter(|rd| *rd != [0; 8])
+        });
+        out.add("peer_address", ADDRESS, "NULL for Loc-RIB.", &sources, |source| {
+            source.header.peer_address()
+        });
+        out.add("peer_interface", INT64, "An interface peer's index.", &sources, |source| {
+            source.header.interface
+        });
+        out.add("peer_asn", INT64, "For Loc-RIB, the router's own.", &sources, |source| source.header.asn);
+        out.add("peer_bgp_id", ADDRESS, "For Loc-RIB, the router's own.", &sources, |source| {
+            source.header.bgp_id
+        });
+        let doc = "The time in the per-peer header. NULL when zero.";
+        out.add_plain("router_time", TIME, doc, Packing::Rising, router_times);
+        let doc = "What settled the instance: `tlv`, `config`, `default`, `peer-up` or `ambiguous`.";
+        out.add("attribution", TEXT, doc, &sources, |source| source.attribution.name());
+        out.add("vrf", TEXT, "The table name, from the message or else its Peer Up.", &sources, |source| {
+            source.vrf.map(|vrf| &*part.vrfs[vrf as usize])
+        });
+        sources
+    }
 }

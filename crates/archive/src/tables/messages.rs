@@ -7,23 +7,18 @@ use bmplake_wire::{bgp, bmp};
 
 use super::Input;
 use super::common::*;
-use crate::columns::{Columns, Dimension, List, Packing, non_empty};
+use crate::columns::{Columns, Dimension, List, Packing, Plain, non_empty};
 
 pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
-    let Input { batch, part, raw_routes, .. } = input;
+    let part = input.part;
     let messages = &part.messages[records.clone()];
-    session_columns(input, messages.iter().map(|message| (Some(message.seq), message.received_at, 1)), out);
-
-    let mut headers = Dimension::default();
+    let (mut stamps, mut headers) = (Stamps::with_capacity(messages.len()), Dimension::default());
     for message in messages {
-        let header = batch[message.bytes].first_chunk::<6>().filter(|_| message.is_whole);
-        let header = header.map(|&[version, .., kind]| (version, kind));
-        headers.push_keyed(
-            header.map_or(0, |(version, kind)| i64::from(kind) << 8 | i64::from(version)),
-            1,
-            || header,
-        );
+        stamps.push(Some(message.seq), message.received_at, 1);
+        let id = message.header.map_or(0, |(version, kind)| i64::from(kind) << 8 | i64::from(version));
+        headers.push_keyed(id, 1, || message.header);
     }
+    stamps.columns(input, out);
     let doc = "3 or 4. NULL for the bytes that end a session without making a message.";
     out.add("version", INT32, doc, &headers, |header| header.map(|(version, _)| version));
     out.add("type", INT32, "The message type's number.", &headers, |header| header.map(|(_, kind)| kind));
@@ -32,17 +27,7 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
     out.add("length", INT64, "In bytes, with the common header.", messages, |message| message.bytes.length);
 
     let doc = "The exact bytes. NULL only for clean Route Monitoring under `raw_routes = false`.";
-    out.add_plain("raw", BYTES, doc, Packing::Messages, |plain| {
-        let mut troubled = part.problems.iter().map(|&(position, _)| position as usize).peekable();
-        for (position, message) in records.clone().zip(messages) {
-            let bytes = &batch[message.bytes];
-            let is_kept = raw_routes || bytes.get(5) != Some(&bmp::ROUTE_MONITORING) || {
-                while troubled.next_if(|&other| other < position).is_some() {}
-                troubled.peek() == Some(&position)
-            };
-            plain.push_bytes(is_kept.then_some(|out: &mut Vec<u8>| out.extend_from_slice(bytes)));
-        }
-    });
+    out.add_plain("raw", BYTES, doc, Packing::Messages, raw(input, records.clone()));
 
     let problems = sparse(&part.problems, records.clone());
     let described = |problems: &Attached<'_, Problem>, is_error| {
@@ -54,6 +39,33 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
     let doc = "Each guess, and each fault that was tolerated.";
     out.add("warnings", TEXTS, doc, &problems, |problems| List(described(problems, false)));
     envelope_columns(input, records, out);
+}
+
+fn raw(Input { batch, part, raw_routes, .. }: Input, records: Range<usize>) -> Plain {
+    let messages = &part.messages[records.clone()];
+    let mut raw = Plain::with_capacity(messages.len(), 0);
+    let mut troubled = part.problems.iter().map(|&(position, _)| position as usize).peekable();
+    let mut kept = Vec::<Range<usize>>::new();
+    for (position, message) in records.zip(messages) {
+        let is_kept = raw_routes || !matches!(message.header, Some((_, bmp::ROUTE_MONITORING))) || {
+            while troubled.next_if(|&other| other < position).is_some() {}
+            troubled.peek() == Some(&position)
+        };
+        if !is_kept {
+            raw.push_null();
+            continue;
+        }
+        raw.numbers.push(message.bytes.length.into());
+        match (kept.last_mut(), message.bytes.range()) {
+            (Some(last), range) if last.end == range.start => last.end = range.end,
+            (_, range) => kept.push(range),
+        }
+    }
+    raw.bytes = match &kept[..] {
+        [only] => batch.bytes()[only.clone()].into(),
+        _ => kept.into_iter().map(|range| &batch.bytes()[range]).collect::<Vec<_>>().concat().into(),
+    };
+    raw
 }
 
 fn envelope_columns(input: Input, records: Range<usize>, out: &mut Columns) {

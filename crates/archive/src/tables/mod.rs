@@ -3,6 +3,7 @@
 mod attributes;
 mod common;
 mod messages;
+mod nlri;
 mod peers;
 mod routes;
 mod sessions;
@@ -18,8 +19,8 @@ use uuid::Uuid;
 use crate::Table;
 use crate::columns::Columns;
 
-/// Bounds a writer's memory, however many rows a batch expands into.
-const ROW_GROUP_ROWS: usize = 256 * 1024;
+/// Keeps a writer's buffers small, however many rows a batch expands into.
+const ROW_GROUP_ROWS: usize = 64 * 1024;
 
 /// Whose a batch is.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -24,7 +24,9 @@ struct Row<'a> {
 
 pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
     let events = &input.part.peers[records];
-    peer_columns(input, events.iter().map(|event| (event.heading, 1)), out);
+    let mut headings = Headings::with_capacity(events.len());
+    events.iter().for_each(|event| headings.push(input, event.heading, 1));
+    headings.columns(input, out);
     let rows = events.iter().map(|event| {
         let body = Reader::new(&input.batch[event.body]);
         Row {

@@ -13,7 +13,9 @@ use crate::columns::{Columns, List};
 pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
     let Input { origin, part, .. } = input;
     let events = &part.sessions[records];
-    session_columns(input, events.iter().map(|event| (event.seq, event.received_at, 1)), out);
+    let mut stamps = Stamps::with_capacity(events.len());
+    events.iter().for_each(|event| stamps.push(event.seq, event.received_at, 1));
+    stamps.columns(input, out);
     let values = |event: &SessionEvent, number| tlv_values(input, part.tlvs(&event.tlvs), number);
     let first =
         |event: &SessionEvent, kind, number| values(event, number).next().filter(|_| event.kind == kind);

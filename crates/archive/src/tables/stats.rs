@@ -10,15 +10,17 @@ use super::common::*;
 use crate::columns::Columns;
 
 pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
-    let (mut stats, mut headings) = (Vec::new(), Vec::new());
+    let (mut stats, mut headings) = (Vec::new(), Headings::with_capacity(0));
     for report in &input.part.stats[records] {
         let before = stats.len();
         let entries = Reader::new(&input.batch[report.entries])
             .items(|reader| Tlv::read(reader, report.version, false));
         stats.extend(entries.flatten().map(Stat));
-        headings.push((report.heading, (stats.len() - before) as u32));
+        if stats.len() > before {
+            headings.push(input, report.heading, (stats.len() - before) as u32);
+        }
     }
-    peer_columns(input, headings.iter().copied(), out);
+    headings.columns(input, out);
 
     let stats = &*stats;
     out.add("stat_type", INT32, "The type's number.", stats, |stat| stat.0.kind.number);

@@ -62,6 +62,7 @@ pub(crate) struct Decoder<'a> {
     message: &'a [u8],
     part: Option<usize>,
     envelope: Option<Envelope>,
+    error: Option<Error>,
 }
 
 impl<'a> Decoder<'a> {
@@ -83,6 +84,7 @@ impl<'a> Decoder<'a> {
                 message: &[],
                 part: None,
                 envelope: None,
+                error: None,
             })
         })
     }
@@ -93,8 +95,10 @@ impl<'a> Decoder<'a> {
         let scan = frame::scan(kernel, bytes, self.state.options.limits.message_bytes, &mut frames);
         for frame in frames.drain(..) {
             self.message = &bytes[frame.start as usize..][..frame.length as usize];
-            let error = self.decode(frame).err();
-            self.finish(error, true);
+            if let Err(error) = self.decode(frame) {
+                self.fail(error);
+            }
+            self.finish(Some((self.message[0], self.message[5])));
         }
         self.scratch.frames = frames;
         scan
@@ -103,7 +107,8 @@ impl<'a> Decoder<'a> {
     pub(crate) fn leftover(&mut self, start: usize, error: Error) {
         self.message = &self.bytes[start..];
         if !self.message.is_empty() {
-            self.finish(Some(error), false);
+            self.fail(error);
+            self.finish(None);
         }
     }
 
@@ -122,7 +127,7 @@ impl<'a> Decoder<'a> {
         let mut body = Reader::new(self.message);
         let &[version, .., kind] = body.array::<{ frame::HEADER_BYTES }>("the common header")?;
         if kind == bmp::ROUTE_MONITORING {
-            return self.route_monitoring(version, body, frame).inspect_err(|_| self.last = None);
+            return self.route_monitoring(version, body, frame);
         }
         self.last = None;
         self.event(version, kind, body)
@@ -130,27 +135,33 @@ impl<'a> Decoder<'a> {
 
     /// Records the message in hand, under the base instance unless it has found another.
     #[inline(always)]
-    fn finish(&mut self, error: Option<Error>, is_whole: bool) {
+    fn finish(&mut self, header: Option<(u8, u8)>) {
         let part = self.part.take().unwrap_or_else(|| self.part_of(BASE));
         let (bytes, seq) = (self.span(self.message), self.state.next_seq);
         let part = &mut self.parts.list[part];
         let position = part.messages.len() as u32;
-        part.messages.push(Message { bytes, seq, received_at: self.now, is_whole });
+        part.messages.push(Message { bytes, seq, received_at: self.now, header });
         part.counts.messages += 1;
         part.counts.bytes += u64::from(bytes.length);
         self.state.next_seq += 1;
-        if let Some(envelope) = self.envelope.take() {
-            part.envelopes.push((position, envelope));
+        if self.envelope.is_some() {
+            part.envelopes.extend(self.envelope.take().map(|envelope| (position, envelope)));
         }
-        if error.is_some() || !self.scratch.warnings.is_empty() {
-            part.counts.errors += u64::from(error.is_some());
+        if self.error.is_some() || !self.scratch.warnings.is_empty() {
+            std::hint::cold_path();
+            part.counts.errors += u64::from(self.error.is_some());
             part.counts.warnings += self.scratch.warnings.len() as u64;
-            let problems = error
-                .map(Problem::from)
-                .into_iter()
-                .chain(self.scratch.warnings.drain(..).map(Problem::from));
+            let warnings = self.scratch.warnings.drain(..).map(Problem::from);
+            let problems = self.error.take().map(Problem::from).into_iter().chain(warnings);
             part.problems.extend(problems.map(|problem| (position, problem)));
         }
+    }
+
+    /// A message's first error counts.
+    #[cold]
+    fn fail(&mut self, error: Error) {
+        self.error.get_or_insert(error);
+        self.last = None;
     }
 
     #[cold]

@@ -71,10 +71,9 @@ impl<'a> Decoder<'a> {
     ) -> Result<(), Error> {
         let body = bgp::Message::read(&mut bytes, marker_checked)?.of_kind(bgp::UPDATE)?;
         self.expect_end(bytes);
-        let update = Update::parse(body)?;
-        let two_byte_asns = update.has_two_byte_asns(header.claims_two_byte_asns());
-        self.report_attributes(&update, header, two_byte_asns);
-        let attributes = update.attributes.map(|block| self.span(block));
+        let update = Update::parse(body, header.claims_two_byte_asns())?;
+        self.report_attributes(&update, header);
+        let attributes = [self.span(update.attributes[0]), self.span(update.attributes[1])];
         let blank = |layout| RouteRun {
             heading,
             layout,
@@ -88,19 +87,18 @@ impl<'a> Decoder<'a> {
         };
 
         let first_run = self.parts.list[resolved.part].runs.len();
-        let (mut routes, mut announced, mut error) = (0, 0, None);
+        let (mut routes, mut announced) = (0, 0);
         update.for_each_field(
             #[inline(always)]
             |field| {
                 let Some((layout, survey)) = self.survey(field, header.rib(), resolved, has_tlvs) else {
-                    error.get_or_insert(field.nlri.error(Fault::Nlri(field.family)));
-                    return;
+                    return self.fail(field.nlri.error(Fault::Nlri(field.family)));
                 };
                 let nlri = self.span(field.nlri.rest());
                 let mut run =
                     RouteRun { nlri, routes: survey.routes, first_index: routes + 1, ..blank(layout) };
                 if !field.withdrawn {
-                    (run.attributes, run.two_byte_asns) = (attributes, two_byte_asns);
+                    (run.attributes, run.two_byte_asns) = (attributes, update.two_byte_asns);
                     run.next_hop = self.span(field.next_hop);
                     announced += survey.routes;
                     if NextHop::decode(field.next_hop).is_none() {
@@ -119,30 +117,30 @@ impl<'a> Decoder<'a> {
             return Err(body.error(Fault::Limit("expanded_bytes")));
         }
         part.counts.routes += u64::from(routes);
-        if routes == 0 && error.is_none() {
-            match update.end_of_rib {
+        if routes == 0 && self.error.is_none() {
+            match update.end_of_rib() {
                 Some(family) => part.runs.push(blank(Layout { family, withdrawn: true, path_ids: false })),
                 None => self.warn(Warning::NoRoutes),
             }
         }
         if has_tlvs && !self.scratch.marks.is_empty() {
-            let is_whole = error.is_none() && update.attribute_overrun.is_none();
-            let marked = self.mark_routes(resolved.part, first_run, is_whole.then_some(routes));
-            error = error.or(marked.err().map(|fault| body.error(fault)));
+            let is_whole = self.error.is_none() && update.attribute_overrun.is_none();
+            self.mark_routes(resolved.part, first_run, is_whole.then_some(routes))
+                .map_err(|fault| body.error(fault))?;
         }
-        error.map_or(Ok(()), Err)
+        Ok(())
     }
 
     #[inline(always)]
-    fn report_attributes(&mut self, update: &Update, header: &PeerHeader, two_byte_asns: bool) {
-        if two_byte_asns != header.claims_two_byte_asns() {
-            self.warn(Warning::AsnWidth(if two_byte_asns { 2 } else { 4 }));
+    fn report_attributes(&mut self, update: &Update, header: &PeerHeader) {
+        if update.two_byte_asns != header.claims_two_byte_asns() {
+            self.warn(Warning::AsnWidth(if update.two_byte_asns { 2 } else { 4 }));
         }
         if let Some(code) = update.faulty_attribute {
             self.warn(Warning::FaultyAttribute(code));
         }
-        if let Some(error) = update.attribute_overrun {
-            self.warn(Warning::Tolerated(error));
+        if let Some(offset) = update.attribute_overrun {
+            self.warn(Warning::Tolerated(Fault::Truncated("a path attribute").at(offset)));
         }
     }
 

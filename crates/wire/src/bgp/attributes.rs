@@ -50,100 +50,154 @@ pub enum Known {
     PrefixSid,
 }
 
-impl Known {
-    const COUNT: usize = Self::PrefixSid as usize + 1;
+/// Each attribute with its type code, its least and greatest length, and the bits that are clear in
+/// its length (RFC 7606 section 7), in the order of [`Known`].
+const RULES: [(Known, u8, u16, u16, u16); 17] = [
+    (Known::Origin, 1, 1, 1, 0),
+    (Known::AsPath, 2, 0, u16::MAX, 1),
+    // Pre-policy Adj-RIB-Out may leave it empty (RFC 8671).
+    (Known::NextHop, 3, 0, 16, 3),
+    (Known::Med, 4, 4, 4, 0),
+    (Known::LocalPref, 5, 4, 4, 0),
+    (Known::AtomicAggregate, 6, 0, 0, 0),
+    (Known::Aggregator, 7, 6, 8, 1),
+    (Known::Communities, 8, 0, u16::MAX, 3),
+    (Known::OriginatorId, 9, 4, 4, 0),
+    (Known::ClusterList, 10, 0, u16::MAX, 3),
+    (Known::ExtCommunities, 16, 0, u16::MAX, 7),
+    (Known::As4Path, 17, 0, u16::MAX, 1),
+    (Known::As4Aggregator, 18, 8, 8, 0),
+    (Known::Aigp, 26, 11, u16::MAX, 0),
+    (Known::LargeCommunities, 32, 0, u16::MAX, 3),
+    (Known::Otc, 35, 4, 4, 0),
+    (Known::PrefixSid, 40, 0, u16::MAX, 0),
+];
 
-    #[inline(always)]
-    pub fn from_code(code: u8) -> Option<Self> {
-        Some(match code {
-            1 => Self::Origin,
-            2 => Self::AsPath,
-            3 => Self::NextHop,
-            4 => Self::Med,
-            5 => Self::LocalPref,
-            6 => Self::AtomicAggregate,
-            7 => Self::Aggregator,
-            8 => Self::Communities,
-            9 => Self::OriginatorId,
-            10 => Self::ClusterList,
-            16 => Self::ExtCommunities,
-            17 => Self::As4Path,
-            18 => Self::As4Aggregator,
-            26 => Self::Aigp,
-            32 => Self::LargeCommunities,
-            35 => Self::Otc,
-            40 => Self::PrefixSid,
-            _ => return None,
-        })
+/// The slot of unknown and repeated attributes.
+const SPARE: usize = RULES.len();
+
+/// By type code: the slot, and the rest of the rule. A table spares a branch that cannot be predicted.
+static BY_CODE: [(u8, u16, u16, u16); 256] = {
+    let mut table = [(SPARE as u8, 0, u16::MAX, 0); 256];
+    let mut slot = 0;
+    while slot < RULES.len() {
+        let (known, code, least, greatest, clear) = RULES[slot];
+        assert!(known as usize == slot);
+        table[code as usize] = (slot as u8, least, greatest, clear);
+        slot += 1;
+    }
+    table
+};
+
+impl Known {
+    #[inline]
+    fn from_code(code: u8) -> Option<Self> {
+        RULES.get(usize::from(BY_CODE[usize::from(code)].0)).map(|rule| rule.0)
     }
 
     #[inline(always)]
     pub const fn bit(self) -> u32 {
         1 << self as u32
     }
-
-    /// RFC 7606 section 7. Pre-policy Adj-RIB-Out may leave mandatory attributes empty (RFC 8671).
-    #[inline(always)]
-    pub(super) fn is_well_formed(self, value: &[u8]) -> bool {
-        let length = value.len();
-        match self {
-            Self::Origin => matches!(value, [0..=2]),
-            Self::AsPath => as_path::fits(value, 4) || as_path::fits(value, 2),
-            Self::NextHop => matches!(length, 0 | 4 | 16),
-            Self::Med | Self::LocalPref | Self::OriginatorId | Self::Otc => length == 4,
-            Self::AtomicAggregate => length == 0,
-            Self::Aggregator => matches!(length, 6 | 8),
-            Self::Communities | Self::ClusterList => length.is_multiple_of(4),
-            Self::ExtCommunities => length.is_multiple_of(8),
-            Self::As4Path => as_path::fits(value, 4),
-            Self::As4Aggregator => length == 8,
-            Self::Aigp => matches!(value, [1, 0, 11, _, _, _, _, _, _, _, _, ..]),
-            Self::LargeCommunities => length.is_multiple_of(12),
-            Self::PrefixSid => true,
-        }
-    }
 }
 
 /// Where each known attribute is in a block of them.
 #[derive(Clone, Copy, Debug)]
 pub struct Attributes<'a> {
-    block: &'a [u8],
+    /// Up to the first attribute that overruns it.
+    pub(super) block: &'a [u8],
     /// Offset and length of each value.
-    values: [(u16, u16); Known::COUNT],
+    values: [(u16, u16); SPARE + 1],
     present: u32,
-    two_byte_asns: bool,
+    /// The known attributes that are malformed or repeated.
+    faulty: u32,
+    pub(super) two_byte_asns: bool,
 }
 
 impl<'a> Attributes<'a> {
     /// Set in [`Self::present`] where [`Self::others`] may not be empty.
-    pub const OTHERS: u32 = 1 << 31;
-    pub const NONE: Self =
-        Self { block: &[], values: [(0, 0); Known::COUNT], present: 0, two_byte_asns: false };
+    pub const OTHERS: u32 = 1 << SPARE;
 
-    /// Of repeated attributes the first counts (RFC 7606 section 3g).
-    #[inline]
+    /// Some AS paths parse with either width of number, so `two_byte_asns` is tried first.
+    #[inline(always)]
     pub fn index(block: &'a [u8], two_byte_asns: bool) -> Self {
-        let mut this = Self { block, two_byte_asns, ..Self::NONE };
-        let (mut reader, mut seen) = (Reader::new(block), 0);
-        while !reader.is_empty()
-            && let Ok(Attribute { code, value, .. }) = Attribute::read(&mut reader)
-        {
-            let known = Known::from_code(code);
-            match known {
-                Some(known) if seen & known.bit() == 0 && known.is_well_formed(value.rest()) => {
-                    this.present |= known.bit();
-                    this.values[known as usize] = (value.offset() as u16, value.len() as u16);
-                }
-                _ => this.present |= Self::OTHERS,
+        Self::walk(block, two_byte_asns, |_, _| {})
+    }
+
+    /// Calls `multiprotocol` with the offset and type of each MP_REACH_NLRI and MP_UNREACH_NLRI.
+    /// Of other repeated attributes the first counts (RFC 7606 section 3g).
+    #[inline(always)]
+    pub(super) fn walk(
+        block: &'a [u8],
+        two_byte_asns: bool,
+        mut multiprotocol: impl FnMut(usize, u8),
+    ) -> Self {
+        let mut values = [(0, 0); SPARE + 1];
+        let (mut at, mut seen, mut repeated, mut malformed) = (0, 0u32, 0, 0);
+        while let Some(&[flags, code, high]) = block.get(at..).and_then(<[u8]>::first_chunk) {
+            let (mut start, mut length) = (at + 3, u16::from(high));
+            if flags & 0x10 != 0 {
+                let Some(&low) = block.get(start) else { break };
+                (start, length) = (start + 1, u16::from_be_bytes([high, low]));
             }
-            seen |= known.map_or(0, Known::bit);
+            if start + usize::from(length) > block.len() {
+                break;
+            }
+            if matches!(code, MP_REACH | MP_UNREACH) {
+                multiprotocol(at, code);
+            } else {
+                let (slot, least, greatest, clear) = BY_CODE[usize::from(code)];
+                let (bit, is_repeat) = (1 << slot, seen & 1 << slot != 0);
+                let is_bad = (length < least) | (length > greatest) | (length & clear != 0);
+                values[if is_repeat { SPARE } else { usize::from(slot).min(SPARE) }] = (start as u16, length);
+                malformed |= bit * u32::from(is_bad & !is_repeat);
+                repeated |= seen & bit;
+                seen |= bit;
+            }
+            at = start + usize::from(length);
         }
-        let partly_decoded =
+        let mut this =
+            Self { block: &block[..at], values, present: seen & !malformed, faulty: 0, two_byte_asns };
+        malformed |= this.check_values();
+        this.faulty = (malformed | repeated) & !Self::OTHERS;
+        let partly_shown =
             Known::As4Path.bit() | Known::As4Aggregator.bit() | Known::Aigp.bit() | Known::PrefixSid.bit();
-        if this.present & partly_decoded != 0 {
-            this.present |= Self::OTHERS;
-        }
+        let has_others = this.faulty | seen & partly_shown != 0;
+        this.present = seen & !malformed | if has_others { Self::OTHERS } else { 0 };
         this
+    }
+
+    /// The rules that a length alone does not settle. Returns the attributes that break them.
+    #[inline(always)]
+    fn check_values(&mut self) -> u32 {
+        let mut malformed = 0;
+        if let Some(path) = self.get(Known::AsPath) {
+            let (claimed, other) = if self.two_byte_asns { (2, 4) } else { (4, 2) };
+            if !as_path::fits(path, claimed) {
+                match as_path::fits(path, other) {
+                    true => self.two_byte_asns = !self.two_byte_asns,
+                    false => malformed |= Known::AsPath.bit(),
+                }
+            }
+        }
+        let mut check = |known: Known, is_good: fn(&[u8]) -> bool| {
+            malformed |= known.bit() * u32::from(self.get(known).is_some_and(|value| !is_good(value)));
+        };
+        check(Known::Origin, |value| matches!(value, [0..=2]));
+        check(Known::NextHop, |value| matches!(value.len(), 0 | 4 | 16));
+        if self.present & (Known::As4Path.bit() | Known::Aigp.bit()) != 0 {
+            check(Known::As4Path, |value| as_path::fits(value, 4));
+            check(Known::Aigp, |value| value.starts_with(&[1, 0, 11]));
+        }
+        malformed
+            | (Known::LargeCommunities.bit()
+                * u32::from(!self.values[Known::LargeCommunities as usize].1.is_multiple_of(12)))
+    }
+
+    /// The type code of a known attribute that is malformed or repeated.
+    #[inline]
+    pub(super) fn faulty(&self) -> Option<u8> {
+        RULES.get(self.faulty.trailing_zeros() as usize).map(|rule| rule.1)
     }
 
     /// The [`Known::bit`] of each attribute that is there and well formed.

@@ -94,7 +94,7 @@ impl Prefix {
         if self.is_ipv4 { 0xffff << 32 | self.bits >> 96 } else { self.bits }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn write(self, out: &mut Vec<u8>) {
         if self.is_ipv4 {
             text::ipv4_prefix(out, ((self.bits >> 96) as u32).to_be_bytes(), self.length);
@@ -171,10 +171,7 @@ impl Layout {
             bytes = &bytes[..length.min(bytes.len())];
         }
         let beyond = bytes.len().saturating_sub(length);
-        std::iter::from_fn(
-            #[inline(always)]
-            move || if bytes.len() > beyond { self.read(&mut bytes) } else { None },
-        )
+        Routes { layout: self, bytes, beyond }
     }
 
     /// How many bytes each route of `field` takes.
@@ -248,6 +245,22 @@ impl Layout {
         let bits = usize::from(total_bits).checked_sub(24 * depth + if has_rd { 64 } else { 0 })?;
         let prefix = Some(Prefix::new(rest, bits as u8, self.family.afi == 1));
         (bits <= self.family.address_bits()).then_some(Nlri { labels, rd, prefix, ..Nlri::default() })
+    }
+}
+
+struct Routes<'a> {
+    layout: Layout,
+    bytes: &'a [u8],
+    beyond: usize,
+}
+
+impl<'a> Iterator for Routes<'a> {
+    type Item = Nlri<'a>;
+
+    // A closure's `next` is not inlined, and this runs once per route.
+    #[inline(always)]
+    fn next(&mut self) -> Option<Nlri<'a>> {
+        if self.bytes.len() > self.beyond { self.layout.read(&mut self.bytes) } else { None }
     }
 }
 

@@ -4,8 +4,8 @@
 //! | length (2) | withdrawn routes | length (2) | path attributes | NLRI
 //! ```
 
-use super::attributes::{Attribute, Known, MP_REACH, MP_UNREACH};
-use super::{Family, as_path};
+use super::Family;
+use super::attributes::{Attribute, Attributes, Known, MP_REACH, MP_UNREACH};
 use crate::{Error, Fault, Reader};
 
 /// One of an UPDATE's four lists of routes.
@@ -17,82 +17,69 @@ pub struct Field<'a> {
     pub nlri: Reader<'a>,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct Update<'a> {
     withdrawn: Reader<'a>,
-    multiprotocol: [Option<Field<'a>>; 2],
+    block: Reader<'a>,
+    /// Where in `block` MP_REACH_NLRI and MP_UNREACH_NLRI are, in wire order.
+    multiprotocol: [Option<u16>; 2],
     announced: Reader<'a>,
     next_hop: &'a [u8],
-    as_path: &'a [u8],
     /// The whole attributes before and after MP_REACH_NLRI, which are equal for routes with one path.
     pub attributes: [&'a [u8]; 2],
-    /// The type of the first attribute that is malformed or repeated.
+    /// The width with which AS_PATH parses, which may not be the one claimed.
+    pub two_byte_asns: bool,
+    /// The type of an attribute that is malformed or repeated.
     pub faulty_attribute: Option<u8>,
-    /// Set where an attribute overruns the others. The routes found are still good (RFC 7606 section 4).
-    pub attribute_overrun: Option<Error>,
-    pub end_of_rib: Option<Family>,
+    /// Where an attribute overruns the others. The routes found are still good (RFC 7606 section 4).
+    pub attribute_overrun: Option<usize>,
 }
 
 impl<'a> Update<'a> {
     #[inline(always)]
-    pub fn parse(mut body: Reader<'a>) -> Result<Self, Error> {
+    pub fn parse(mut body: Reader<'a>, claims_two_byte_asns: bool) -> Result<Self, Error> {
         let withdrawn = body.sized_u16("the withdrawn routes field")?;
         let block = body.sized_u16("the path attributes field")?;
-        let mut update =
-            Self { withdrawn, announced: body, attributes: [block.rest(), &[]], ..Self::default() };
-        let (mut reader, mut seen, mut count) = (block, 0, 0);
-        while !reader.is_empty() {
-            let start = block.len() - reader.len();
-            let Attribute { code, value, .. } = match Attribute::read(&mut reader) {
-                Ok(attribute) => attribute,
-                Err(error) => {
-                    update.attribute_overrun = Some(error);
-                    let last = &mut update.attributes[usize::from(!update.attributes[1].is_empty())];
-                    *last = &last[..last.len() - (block.len() - start)];
-                    break;
-                }
-            };
-            count += 1;
-            if let Some(known) = Known::from_code(code) {
-                if seen & known.bit() != 0 || !known.is_well_formed(value.rest()) {
-                    update.faulty_attribute.get_or_insert(code);
-                } else if known == Known::AsPath {
-                    update.as_path = value.rest();
-                } else if known == Known::NextHop {
-                    update.next_hop = value.rest();
-                }
-                seen |= known.bit();
-            } else if matches!(code, MP_REACH | MP_UNREACH) {
-                update.add_multiprotocol(code == MP_UNREACH, value)?;
-                if code == MP_REACH {
-                    update.attributes = [&block.rest()[..start], reader.rest()];
-                }
-            }
+        let (mut reach, mut unreach, mut repeated) = (None, None, None);
+        let index = Attributes::walk(block.rest(), claims_two_byte_asns, |at, code| {
+            let slot = if code == MP_REACH { &mut reach } else { &mut unreach };
+            repeated = repeated.or(slot.replace(at as u16).map(|_| at));
+        });
+        if let Some(at) = repeated {
+            return Err(Fault::Repeated("a multiprotocol attribute").at(block.offset() + at));
         }
-        if withdrawn.is_empty() && body.is_empty() && update.attribute_overrun.is_none() {
-            update.end_of_rib = match (count, update.multiprotocol[0]) {
-                (0, _) => Some(Family::IPV4_UNICAST),
-                (1, Some(field)) if field.withdrawn && field.nlri.is_empty() => Some(field.family),
-                _ => None,
-            };
+        let whole = index.block;
+        let mut attributes = [whole, &[]];
+        if let Some(at) = reach {
+            let (_, end) = multiprotocol_field(block, at)?;
+            attributes = [&whole[..at.into()], &whole[end..]];
         }
-        Ok(update)
+        if let Some(at) = unreach {
+            multiprotocol_field(block, at)?;
+        }
+        Ok(Self {
+            withdrawn,
+            block,
+            multiprotocol: if reach < unreach { [reach, unreach] } else { [unreach, reach] },
+            announced: body,
+            next_hop: index.get(Known::NextHop).unwrap_or_default(),
+            attributes,
+            two_byte_asns: index.two_byte_asns,
+            faulty_attribute: index.faulty(),
+            attribute_overrun: (whole.len() < block.len()).then(|| block.offset() + whole.len()),
+        })
     }
 
-    fn add_multiprotocol(&mut self, withdrawn: bool, mut value: Reader<'a>) -> Result<(), Error> {
-        let what = if withdrawn { "MP_UNREACH_NLRI" } else { "MP_REACH_NLRI" };
-        if self.multiprotocol.iter().flatten().any(|field| field.withdrawn == withdrawn) {
-            return Err(value.error(Fault::Repeated(what)));
+    /// The family whose End-of-RIB this is (RFC 4724 section 2).
+    pub fn end_of_rib(&self) -> Option<Family> {
+        if !self.withdrawn.is_empty() || !self.announced.is_empty() {
+            return None;
+        } else if self.block.is_empty() {
+            return Some(Family::IPV4_UNICAST);
         }
-        let family = Family { afi: value.u16(what)?, safi: value.u8(what)? };
-        let mut next_hop = &[][..];
-        if !withdrawn {
-            next_hop = value.sized_u8(what)?.rest();
-            value.u8(what)?;
-        }
-        let slot = usize::from(self.multiprotocol[0].is_some());
-        self.multiprotocol[slot] = Some(Field { family, withdrawn, next_hop, nlri: value });
-        Ok(())
+        let (field, end) =
+            multiprotocol_field(self.block, self.multiprotocol[1].filter(|&at| at == 0)?).ok()?;
+        (field.withdrawn && field.nlri.is_empty() && end == self.block.len()).then_some(field.family)
     }
 
     /// Visits the fields that hold routes, in wire order.
@@ -103,15 +90,30 @@ impl<'a> Update<'a> {
         if !self.withdrawn.is_empty() {
             visit(&classic(true, &[], self.withdrawn));
         }
-        self.multiprotocol.iter().flatten().filter(|field| !field.nlri.is_empty()).for_each(&mut visit);
+        if self.multiprotocol[1].is_some() {
+            let fields =
+                self.multiprotocol.iter().filter_map(|&at| multiprotocol_field(self.block, at?).ok());
+            fields.filter(|(field, _)| !field.nlri.is_empty()).for_each(|(field, _)| visit(&field));
+        }
         if !self.announced.is_empty() {
             visit(&classic(false, self.next_hop, self.announced));
         }
     }
+}
 
-    /// Whether AS_PATH has 2-byte numbers. Some bytes parse both ways, so `claimed` goes first.
-    #[inline]
-    pub fn has_two_byte_asns(&self, claimed: bool) -> bool {
-        claimed == as_path::fits(self.as_path, if claimed { 2 } else { 4 })
+/// The field of the attribute at offset `at` of `block`, and the offset after it.
+#[inline(always)]
+fn multiprotocol_field(block: Reader, at: u16) -> Result<(Field, usize), Error> {
+    let mut reader = block;
+    reader.take(at.into(), "a path attribute")?;
+    let Attribute { code, mut value, .. } = Attribute::read(&mut reader)?;
+    let withdrawn = code == MP_UNREACH;
+    let what = if withdrawn { "MP_UNREACH_NLRI" } else { "MP_REACH_NLRI" };
+    let family = Family { afi: value.u16(what)?, safi: value.u8(what)? };
+    let mut next_hop = &[][..];
+    if !withdrawn {
+        next_hop = value.sized_u8(what)?.rest();
+        value.u8(what)?;
     }
+    Ok((Field { family, withdrawn, next_hop, nlri: value }, block.len() - reader.len()))
 }
