@@ -9,18 +9,27 @@ use bmplake_archive::Table;
 
 const PREAMBLE: &str = include_str!("../sql/preamble.sql");
 const TABLE: &str = include_str!("../sql/table.sql");
+/// Each may use those before it.
+const MACROS: [&str; 5] = [
+    include_str!("../sql/addresses.sql"),
+    include_str!("../sql/rib.sql"),
+    include_str!("../sql/prefixes.sql"),
+    include_str!("../sql/diff.sql"),
+    include_str!("../sql/peers.sql"),
+];
 
 /// Holds no path, so that an archive can be moved.
 pub(crate) fn script() -> String {
     let mut script = PREAMBLE.to_owned();
-    for table in Table::ALL {
+    let tables = Table::ALL.map(|table| (table.name(), table));
+    for (name, table) in tables.into_iter().chain([("snapshots", Table::Routes)]) {
         let columns: Vec<_> = (table.columns().iter())
             .map(|column| format!("NULL::{} AS \"{}\"", column.sql_type(), column.name))
             .collect();
         script.push('\n');
-        script += &TABLE.replace("{table}", table.name()).replace("{columns}", &columns.join(",\n        "));
+        script += &TABLE.replace("{table}", name).replace("{columns}", &columns.join(",\n        "));
     }
-    script
+    script + "\n" + &MACROS.join("\n")
 }
 
 /// Brings the archive's `views.sql` up to date. A reader sees the old file or the new, never a part.
