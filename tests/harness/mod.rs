@@ -13,6 +13,7 @@ mod archive;
 mod collector;
 mod corpus;
 mod messages;
+mod past;
 mod program;
 
 use std::io::{self, Write};
@@ -23,6 +24,7 @@ pub(crate) use archive::{Archive, archived};
 pub(crate) use collector::{Collector, Io};
 pub(crate) use corpus::{Stream, corpus_file, streams};
 pub(crate) use messages::*;
+pub(crate) use past::{DAY, PastSession, time};
 pub(crate) use program::{Run, bmplake, duckdb};
 
 /// How long anything may take on a busy machine. No test passes or fails by speed.
