@@ -15,3 +15,4 @@ mod messages;
 mod query;
 mod quirks;
 mod replay;
+mod upkeep;

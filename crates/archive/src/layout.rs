@@ -67,7 +67,7 @@ fn value(guard: &str, name: &[u8]) -> String {
     format!("{}~{hash}", text.chars().take(READABLE_CHARS).collect::<String>())
 }
 
-fn escape(value: &str) -> String {
+pub(crate) fn escape(value: &str) -> String {
     // Readers take these as NULL unless something in them is escaped.
     let means_null = value.eq_ignore_ascii_case("null") || value == "__HIVE_DEFAULT_PARTITION__";
     let mut escaped = String::with_capacity(value.len());

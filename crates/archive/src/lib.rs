@@ -12,6 +12,7 @@ mod schema;
 mod store;
 mod tables;
 mod threads;
+pub mod upkeep;
 
 pub use encode::{EncodeOptions, Encoder};
 #[cfg(feature = "fuzzing")]

@@ -1,6 +1,7 @@
 //! The commands, one to a file.
 
 mod collect;
+mod compact;
 mod query;
 mod replay;
 
@@ -13,6 +14,8 @@ use crate::config::Config;
 pub(crate) enum Command {
     /// Take routers' BMP sessions into the archive
     Collect(collect::Args),
+    /// Merge small files, also beside a running collector
+    Compact(compact::Args),
     /// Run SQL over the archive with DuckDB, or open its shell
     Query(query::Args),
     /// Send raw BMP files to a station, each as one session
@@ -24,6 +27,7 @@ impl Command {
         let config = Config::load(global)?;
         match self {
             Self::Collect(args) => collect::run(args, config),
+            Self::Compact(args) => compact::run(args, &config.archive),
             Self::Query(args) => query::run(args, &config.archive),
             Self::Replay(args) => replay::run(args),
         }

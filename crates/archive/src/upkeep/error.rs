@@ -1,0 +1,32 @@
+//! Why upkeep failed.
+
+use std::path::{Path, PathBuf};
+
+pub(super) type Result<T> = std::result::Result<T, UpkeepError>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum UpkeepError {
+    #[error("cannot {action} {}: {cause}", path.display())]
+    File { action: &'static str, path: PathBuf, cause: Box<dyn std::error::Error + Send + Sync> },
+    #[error("{} has format {version}, which needs a later bmplake", path.display())]
+    LaterVersion { path: PathBuf, version: u32 },
+    #[error("the file system of {} cannot exchange two directories (RENAME_EXCHANGE): {cause}", path.display())]
+    NoExchange { path: PathBuf, cause: std::io::Error },
+    #[error(
+        "the collector of this archive is user {0}; run this as that user, or it could not write afterwards"
+    )]
+    NotOwner(u32),
+    #[error("the archive has no router {0:?}")]
+    UnknownRouter(String),
+}
+
+/// Gives any error the path that it is about.
+pub(super) trait At<T> {
+    fn at(self, action: &'static str, path: &Path) -> Result<T>;
+}
+
+impl<T, E: Into<Box<dyn std::error::Error + Send + Sync>>> At<T> for std::result::Result<T, E> {
+    fn at(self, action: &'static str, path: &Path) -> Result<T> {
+        self.map_err(|cause| UpkeepError::File { action, path: path.to_owned(), cause: cause.into() })
+    }
+}

@@ -1,0 +1,135 @@
+//! Looks after an archive, safely beside a collector and its readers, and through a crash at any moment.
+
+mod compact;
+mod error;
+mod read;
+mod swap;
+mod tree;
+mod write;
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+pub use self::error::UpkeepError;
+use self::error::{At, Result};
+use self::swap::{Change, Workshop};
+use crate::threads::lock;
+use crate::{Table, layout};
+
+/// Directories that are replaced together. They share their syncs, and interrupt readers only once.
+const BURST: usize = 256;
+/// A burst also ends at about this size, as its files take room twice until it is over.
+const BURST_BYTES: u64 = 2 << 30;
+
+pub enum Event<'a> {
+    /// Another upkeep has the archive.
+    Waiting,
+    Began {
+        task: &'static str,
+        steps: usize,
+    },
+    Stepped,
+    /// A part was left as it is, and the work goes on.
+    Failed(&'a UpkeepError),
+}
+
+pub type Observer<'a> = &'a (dyn Fn(Event) + Sync);
+
+/// The right to change an archive's finished files, which one process has at a time.
+pub struct Upkeep<'a> {
+    root: PathBuf,
+    /// The names of their directories.
+    routers: BTreeSet<String>,
+    threads: usize,
+    observer: Observer<'a>,
+    workshop: Workshop,
+    _lock: File,
+}
+
+impl<'a> Upkeep<'a> {
+    /// Waits for any other upkeep, and finishes what a crash left. `router` confines the work to one.
+    pub fn open(root: &Path, router: Option<&str>, threads: usize, observer: Observer<'a>) -> Result<Self> {
+        let lock = File::open(root).at("open", root)?;
+        if let Ok(collector) = fs::metadata(root.join("collector.lock"))
+            && collector.uid() != rustix::process::geteuid().as_raw()
+        {
+            return Err(UpkeepError::NotOwner(collector.uid()));
+        }
+        if lock.try_lock().is_err() {
+            observer(Event::Waiting);
+            lock.lock().at("lock", root)?;
+        }
+        let mut routers = BTreeSet::new();
+        for table in Table::ALL {
+            routers.extend(tree::subdirectories(&root.join(table.name()), "router=")?);
+        }
+        if let Some(name) = router {
+            let directory = routers.take(&format!("router={}", layout::escape(name)));
+            routers = [directory.ok_or_else(|| UpkeepError::UnknownRouter(name.into()))?].into();
+        }
+        Ok(Self {
+            root: root.into(),
+            routers,
+            threads,
+            observer,
+            workshop: Workshop::open(root)?,
+            _lock: lock,
+        })
+    }
+
+    /// Merges the small files of every day. Returns how many files it replaced.
+    pub fn compact(&self) -> Result<usize> {
+        let mut days = Vec::new();
+        for router in &self.routers {
+            for table in Table::ALL {
+                days.extend(
+                    tree::days(&self.root, table.name(), router)?.into_iter().map(|day| (table, day)),
+                );
+            }
+        }
+        self.apply("compacting", &days, |(table, day)| {
+            Ok(vec![compact::merge(&self.workshop, *table, &day.path)?])
+        })
+    }
+
+    /// Prepares each item's changes on all threads, and commits them in bursts. Returns the files removed.
+    fn apply<T: Sync>(
+        &self,
+        task: &'static str,
+        items: &[T],
+        prepare: impl Fn(&T) -> Result<Vec<Change>> + Sync,
+    ) -> Result<usize> {
+        (self.observer)(Event::Began { task, steps: items.len() });
+        let (mut items, mut removed) = (items.iter(), 0);
+        while items.len() > 0 {
+            let burst = Mutex::new((&mut items, Vec::new(), 0));
+            let next = || {
+                let (items, changes, bytes) = &mut *lock(&burst);
+                (changes.len() < BURST && *bytes < BURST_BYTES).then(|| items.next())?
+            };
+            let work = || {
+                while let Some(item) = next() {
+                    let prepared = prepare(item).inspect_err(|error| (self.observer)(Event::Failed(error)));
+                    for change in prepared.into_iter().flatten().filter(|change| !change.is_empty()) {
+                        let size = self.workshop.size(&change);
+                        let (_, changes, bytes) = &mut *lock(&burst);
+                        *bytes += size;
+                        changes.push(change);
+                    }
+                    (self.observer)(Event::Stepped);
+                }
+            };
+            std::thread::scope(|scope| {
+                (1..self.threads).for_each(|_| drop(scope.spawn(work)));
+                work();
+            });
+            let changes = std::mem::take(&mut lock(&burst).1);
+            removed += changes.iter().map(|change| change.removed.len()).sum::<usize>();
+            self.workshop.commit(changes)?;
+        }
+        Ok(removed)
+    }
+}

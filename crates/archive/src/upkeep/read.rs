@@ -1,0 +1,119 @@
+//! Reads the archive's files, one column of one row group at a time.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Int32Type, Int64Type};
+use arrow_array::{Array, ArrayRef, new_null_array};
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
+use parquet::file::metadata::RowGroupMetaData;
+
+use super::error::{At, Result, UpkeepError};
+use crate::{FORMAT_VERSION, FORMAT_VERSION_KEY, Table};
+
+/// A file whose footer has been checked. It holds no descriptor.
+pub(super) struct Source {
+    pub(super) path: PathBuf,
+    table: Table,
+    footer: ArrowReaderMetadata,
+}
+
+impl Source {
+    pub(super) fn open(table: Table, path: &Path) -> Result<Self> {
+        let file = File::open(path).at("open", path)?;
+        let footer = ArrowReaderMetadata::load(&file, Default::default()).at("read", path)?;
+        let source = Self { path: path.to_owned(), table, footer };
+        let version = source.note(FORMAT_VERSION_KEY).and_then(|version| version.parse().ok());
+        let version = version.ok_or("bmplake did not write it").at("use", path)?;
+        if version > FORMAT_VERSION {
+            return Err(UpkeepError::LaterVersion { path: source.path, version });
+        }
+        // Rewriting the file would lose such a column.
+        let schema = table.schema();
+        for field in source.footer.schema().fields() {
+            if !schema.field_with_name(field.name()).is_ok_and(|own| own.data_type() == field.data_type()) {
+                return Err(format!("its column {:?} is unknown", field.name())).at("use", path);
+            }
+        }
+        Ok(source)
+    }
+
+    /// A value in the footer.
+    pub(super) fn note(&self, key: &str) -> Option<&str> {
+        let notes = self.footer.metadata().file_metadata().key_value_metadata()?;
+        notes.iter().find(|note| note.key == key)?.value.as_deref()
+    }
+
+    pub(super) fn groups(&self) -> impl Iterator<Item = Group<'_>> {
+        (0..self.footer.metadata().num_row_groups()).map(|index| Group { source: self, index })
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Group<'a> {
+    pub(super) source: &'a Source,
+    index: usize,
+}
+
+impl<'a> Group<'a> {
+    pub(super) fn metadata(self) -> &'a RowGroupMetaData {
+        self.source.footer.metadata().row_group(self.index)
+    }
+
+    pub(super) fn rows(self) -> usize {
+        self.metadata().num_rows().max(0) as usize
+    }
+
+    /// Whether the footer alone shows that a column has only NULL.
+    pub(super) fn lacks(self, name: &str) -> bool {
+        let mut chunks = self.metadata().columns().iter();
+        chunks.find(|chunk| chunk.column_path().parts()[0] == name).is_none_or(|chunk| {
+            // A list's count includes the empty ones.
+            chunk.column_descr().max_rep_level() == 0
+                && chunk.statistics().and_then(|known| known.null_count_opt()) == Some(self.rows() as u64)
+        })
+    }
+
+    pub(super) fn column(self, name: &str) -> Result<Cells> {
+        let Source { path, table, footer } = self.source;
+        if self.rows() == 0 || self.lacks(name) {
+            let schema = table.schema();
+            let field = schema.field_with_name(name).at("read", path)?;
+            return Ok(Cells(new_null_array(field.data_type(), self.rows())));
+        }
+        let root = footer.schema().index_of(name).at("read", path)?;
+        let file = File::open(path).at("open", path)?;
+        let mut reader = ParquetRecordBatchReaderBuilder::new_with_metadata(file, footer.clone())
+            .with_projection(ProjectionMask::roots(footer.parquet_schema(), [root]))
+            .with_row_groups(vec![self.index])
+            .with_batch_size(self.rows())
+            .build()
+            .at("read", path)?;
+        let batch =
+            reader.next().transpose().at("read", path)?.filter(|batch| batch.num_rows() == self.rows());
+        Ok(Cells(batch.ok_or("a column lacks rows").at("read", path)?.column(0).clone()))
+    }
+}
+
+/// A column's values. Each accessor gives `None` for NULL and for another type.
+pub(super) struct Cells(pub(super) ArrayRef);
+
+impl Cells {
+    pub(super) fn text(&self, row: usize) -> Option<&str> {
+        self.0.as_string_opt::<i32>().filter(|cells| cells.is_valid(row)).map(|cells| cells.value(row))
+    }
+
+    pub(super) fn bytes(&self, row: usize) -> Option<&[u8]> {
+        self.0.as_binary_opt::<i32>().filter(|cells| cells.is_valid(row)).map(|cells| cells.value(row))
+    }
+
+    pub(super) fn number(&self, row: usize) -> Option<i64> {
+        let number = match self.0.as_primitive_opt::<Int64Type>() {
+            Some(cells) => cells.value(row),
+            None => self.0.as_primitive_opt::<Int32Type>()?.value(row).into(),
+        };
+        self.0.is_valid(row).then_some(number)
+    }
+}

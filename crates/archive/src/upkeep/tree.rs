@@ -1,0 +1,57 @@
+//! Lists the archive's directories. Routers and instances go by their directories' names.
+
+use std::fs::{self, FileType};
+use std::io::ErrorKind::NotFound;
+use std::path::{Path, PathBuf};
+
+use jiff::civil::Date;
+
+use super::error::{At, Result};
+
+pub(super) const SNAPSHOTS: &str = "snapshots";
+
+/// One `date=` directory.
+#[derive(Clone, Debug)]
+pub(super) struct Day {
+    pub(super) instance: String,
+    pub(super) date: Date,
+    pub(super) path: PathBuf,
+}
+
+/// In order. A directory that is not there is empty.
+pub(super) fn names(directory: &Path, wanted: impl Fn(&str, FileType) -> bool) -> Result<Vec<String>> {
+    let entries = match fs::read_dir(directory) {
+        Err(error) if error.kind() == NotFound => return Ok(Vec::new()),
+        entries => entries.at("list", directory)?,
+    };
+    let mut names = Vec::new();
+    for entry in entries {
+        let entry = entry.at("list", directory)?;
+        let kind = entry.file_type().at("list", directory)?;
+        names.extend(entry.file_name().into_string().ok().filter(|name| wanted(name, kind)));
+    }
+    names.sort();
+    Ok(names)
+}
+
+pub(super) fn subdirectories(directory: &Path, key: &str) -> Result<Vec<String>> {
+    names(directory, |name, kind| kind.is_dir() && name.starts_with(key))
+}
+
+pub(super) fn files(directory: &Path) -> Result<Vec<String>> {
+    names(directory, |name, kind| kind.is_file() && name.ends_with(".parquet"))
+}
+
+/// A router's days in a table or in the snapshots, oldest first.
+pub(super) fn days(root: &Path, table: &str, router: &str) -> Result<Vec<Day>> {
+    let (router, mut days) = (root.join(table).join(router), Vec::new());
+    for instance in subdirectories(&router, "instance=")? {
+        for name in subdirectories(&router.join(&instance), "date=")? {
+            if let Ok(date) = name["date=".len()..].parse() {
+                days.push(Day { path: router.join(&instance).join(name), instance: instance.clone(), date });
+            }
+        }
+    }
+    days.sort_by_key(|day| day.date);
+    Ok(days)
+}

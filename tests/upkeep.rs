@@ -1,0 +1,72 @@
+//! Compaction changes no answer, whatever happens meanwhile.
+
+use std::fs;
+use std::process::Stdio;
+use std::time::Duration;
+
+use bmplake_session::EndReason;
+use bmplake_wire::encode::Peer;
+use serde_json::{Value, json};
+
+use crate::harness::*;
+
+/// Two sessions of one router over two days, with three batches a day each.
+fn scattered() -> Archive {
+    let (archive, start, peer) = (Archive::new(), time("2025-03-01T10:00:00Z"), Peer::default());
+    for _ in 0..2 {
+        let mut session = archive.past("edge 1", start);
+        session.send(start, &peer_up(&peer));
+        for batch in 0..6 {
+            let update = announce(&format!("10.{}.0.0/16", 12 - batch));
+            session.send(start + batch / 3 * DAY, &monitor(&peer, &update)).flush();
+        }
+        session.end(start + DAY, EndReason::Closed);
+    }
+    archive
+}
+
+fn contents(archive: &Archive) -> Value {
+    let tables = ["routes", "peers", "sessions", "messages"];
+    archive.rows(&format!(
+        "{} ORDER BY 1",
+        tables.map(|t| format!("SELECT t::VARCHAR FROM {t} t")).join(" UNION ALL ")
+    ))
+}
+
+#[test]
+fn compaction_keeps_every_row_orders_by_prefix_and_drops_a_file_copied_in_again() {
+    let archive = scattered();
+    let (before, original) = (contents(&archive), archive.files("routes").remove(0));
+    let bytes = fs::read(&original).unwrap();
+    archive.command("compact").args(["--router", "edge 1"]).succeeds();
+    fs::write(original, bytes).unwrap();
+    assert_eq!(archive.command("compact").succeeds(), "merged 1 files\n");
+    assert_eq!((archive.files("routes").len(), archive.files("messages").len()), (2, 2));
+    assert_eq!(contents(&archive), before);
+    let prefixes = archive.rows("SELECT prefix FROM routes WHERE date = '2025-03-02'");
+    assert_eq!(prefixes, json!([7, 7, 8, 8, 9, 9].map(|n| [format!("10.{n}.0.0/16")])));
+}
+
+#[test]
+fn compaction_that_is_killed_loses_and_doubles_nothing() {
+    let (archive, mut random) = (scattered(), fastrand::Rng::with_seed(1));
+    let before = contents(&archive);
+    for round in 0..6 {
+        let mut process = archive.command("compact").stdout(Stdio::null()).spawn().unwrap();
+        std::thread::sleep(Duration::from_millis(random.u64(0..50) + 60 * round));
+        process.kill().unwrap();
+        process.wait().unwrap();
+        assert_eq!(contents(&archive), before);
+    }
+    archive.command("compact").succeeds();
+    assert_eq!((archive.files("routes").len(), contents(&archive)), (2, before));
+}
+
+#[test]
+fn compaction_names_a_damaged_file_and_leaves_only_its_directory() {
+    let archive = scattered();
+    let damaged = archive.files("routes").remove(0);
+    fs::write(&damaged, "PAR1").unwrap();
+    assert!(archive.command("compact").fails_with(1).contains(damaged.to_str().unwrap()));
+    assert_eq!(archive.files("routes").len(), 6 + 1);
+}
