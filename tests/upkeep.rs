@@ -5,7 +5,7 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use bmplake_session::EndReason;
-use bmplake_wire::encode::Peer;
+use bmplake_wire::encode::{Peer, Update};
 use serde_json::{Value, json};
 
 use crate::harness::*;
@@ -69,4 +69,30 @@ fn compaction_names_a_damaged_file_and_leaves_only_its_directory() {
     fs::write(&damaged, "PAR1").unwrap();
     assert!(archive.command("compact").fails_with(1).contains(damaged.to_str().unwrap()));
     assert_eq!(archive.files("routes").len(), 6 + 1);
+}
+
+#[test]
+fn a_snapshot_holds_what_stood_at_the_end_of_a_complete_day() {
+    let (archive, start) = (Archive::new(), time("2025-03-01T10:00:00Z"));
+    let (stays, leaves) = (Peer::default(), Peer::new("192.0.2.9", 64509));
+    let mut down = [&[3, 0, 0, 0, 49, 2][..], &leaves.encode()].concat();
+    down.push(4);
+    let mut session: PastSession = archive.past("edge1", start);
+    session.send(
+        start,
+        &[peer_up(&stays), peer_up(&leaves), monitor(&leaves, &announce("10.9.0.0/16"))].concat(),
+    );
+    session.send(
+        start,
+        &["10.1.0.0/16", "10.2.0.0/16"].map(|prefix| monitor(&stays, &announce(prefix))).concat(),
+    );
+    session.send(start + DAY, &[down, monitor(&stays, &Update::withdraw(&["10.1.0.0/16"]))].concat());
+    session.send(start + 2 * DAY, &monitor(&stays, &announce("10.3.0.0/16"))).flush();
+    archive.command("compact").succeeds();
+    let rows = archive.rows(&format!(
+        "SELECT day(date), prefix FROM '{}/snapshots/*/*/*/{}.parquet' ORDER BY ALL",
+        archive.path().display(),
+        session.id()
+    ));
+    assert_eq!(rows, json!([[1, "10.1.0.0/16"], [1, "10.2.0.0/16"], [1, "10.9.0.0/16"], [2, "10.2.0.0/16"]]));
 }

@@ -3,6 +3,8 @@
 mod compact;
 mod error;
 mod read;
+mod snapshot;
+mod standing;
 mod swap;
 mod tree;
 mod write;
@@ -93,6 +95,13 @@ impl<'a> Upkeep<'a> {
         self.apply("compacting", &days, |(table, day)| {
             Ok(vec![compact::merge(&self.workshop, *table, &day.path)?])
         })
+    }
+
+    /// Makes the snapshots that are worth their room.
+    pub fn snapshot(&self) -> Result<()> {
+        let routers: Vec<_> = self.routers.iter().collect();
+        self.apply("making snapshots", &routers, |router| snapshot::make(&self.workshop, &self.root, router))
+            .map(drop)
     }
 
     /// Prepares each item's changes on all threads, and commits them in bursts. Returns the files removed.

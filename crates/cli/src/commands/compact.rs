@@ -37,6 +37,7 @@ pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let upkeep = Upkeep::open(archive, args.router.as_deref(), threads, &observer)?;
     let merged = upkeep.compact()?;
+    upkeep.snapshot()?;
     bar.finish_and_clear();
     let failures = failures.load(Relaxed);
     ensure!(failures == 0, "the work was done except for the {failures} failures above");

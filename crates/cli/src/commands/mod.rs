@@ -14,7 +14,7 @@ use crate::config::Config;
 pub(crate) enum Command {
     /// Take routers' BMP sessions into the archive
     Collect(collect::Args),
-    /// Merge small files, also beside a running collector
+    /// Merge small files and make table snapshots, also beside a running collector
     Compact(compact::Args),
     /// Run SQL over the archive with DuckDB, or open its shell
     Query(query::Args),
