@@ -96,3 +96,20 @@ fn a_snapshot_holds_what_stood_at_the_end_of_a_complete_day() {
     ));
     assert_eq!(rows, json!([[1, "10.1.0.0/16"], [1, "10.2.0.0/16"], [1, "10.9.0.0/16"], [2, "10.2.0.0/16"]]));
 }
+
+#[test]
+fn verify_names_lost_doubled_and_unreadable_files() {
+    let archive = scattered();
+    archive.command("verify").succeeds();
+    let mut files = archive.files("messages");
+    files.sort();
+    fs::remove_file(&files[1]).unwrap();
+    fs::copy(&files[2], files[2].with_file_name("copy.parquet")).unwrap();
+    fs::write(files[0].with_file_name("torn.parquet"), "PAR1").unwrap();
+    let report = archive.command("verify").fails_with(1);
+    for damage in
+        ["messages 2 to 2 are missing", "rows of message 2", "message 3 is there twice", "torn.parquet"]
+    {
+        assert!(report.contains(damage), "{report}");
+    }
+}

@@ -16,6 +16,8 @@ pub enum UpkeepError {
         "the collector of this archive is user {0}; run this as that user, or it could not write afterwards"
     )]
     NotOwner(u32),
+    #[error("{0}")]
+    Damage(String),
     #[error("the archive has no router {0:?}")]
     UnknownRouter(String),
 }

@@ -7,6 +7,7 @@ mod snapshot;
 mod standing;
 mod swap;
 mod tree;
+mod verify;
 mod write;
 
 use std::collections::BTreeSet;
@@ -102,6 +103,17 @@ impl<'a> Upkeep<'a> {
         let routers: Vec<_> = self.routers.iter().collect();
         self.apply("making snapshots", &routers, |router| snapshot::make(&self.workshop, &self.root, router))
             .map(drop)
+    }
+
+    /// Reports each damage as an [`Event::Failed`].
+    pub fn verify(&self) -> Result<()> {
+        let check = |router: &&String| {
+            for damage in verify::check(&self.workshop, &self.root, router)? {
+                (self.observer)(Event::Failed(&UpkeepError::Damage(damage)));
+            }
+            Ok(Vec::new())
+        };
+        self.apply("verifying", &Vec::from_iter(&self.routers), check).map(drop)
     }
 
     /// Prepares each item's changes on all threads, and commits them in bursts. Returns the files removed.

@@ -9,7 +9,6 @@ use arrow_select::{concat::concat, take::take};
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::{ArrowRowGroupWriterFactory, ArrowWriterOptions, compute_leaves};
 use parquet::basic::Encoding;
-use parquet::errors::ParquetError;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
@@ -71,7 +70,7 @@ impl Output {
         let written = outputs.into_iter().try_for_each(|(_, _, chunks)| {
             let mut group = self.file.next_row_group()?;
             chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut group))?;
-            Ok::<_, ParquetError>(drop(group.close()?))
+            group.close().map(drop)
         });
         written.at("write", path)
     }

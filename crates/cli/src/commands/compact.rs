@@ -1,4 +1,4 @@
-//! `bmplake compact`: upkeep by hand.
+//! `bmplake compact` and `bmplake verify`: upkeep by hand.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -17,7 +17,20 @@ pub(crate) struct Args {
     router: Option<String>,
 }
 
-pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
+pub(crate) fn compact(args: Args, archive: &Path) -> Result<()> {
+    run(args, archive, |upkeep| {
+        let merged = upkeep.compact()?;
+        upkeep.snapshot()?;
+        Ok(format!("merged {merged} files"))
+    })
+}
+
+pub(crate) fn verify(args: Args, archive: &Path) -> Result<()> {
+    run(args, archive, |upkeep| Ok(upkeep.verify().map(|()| "no damage found".into())?))
+}
+
+/// Shows the work's progress and failures, and its summary if there were none.
+fn run(args: Args, archive: &Path, work: impl FnOnce(&Upkeep) -> Result<String>) -> Result<()> {
     let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left")?;
     let (bar, failures) = (ProgressBar::no_length().with_style(style), AtomicUsize::new(0));
     let say = |line: &str| drop(bar.suspend(|| writeln!(io::stderr(), "{}", escape_lines(line))));
@@ -36,10 +49,9 @@ pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
     };
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let upkeep = Upkeep::open(archive, args.router.as_deref(), threads, &observer)?;
-    let merged = upkeep.compact()?;
-    upkeep.snapshot()?;
+    let summary = work(&upkeep)?;
     bar.finish_and_clear();
     let failures = failures.load(Relaxed);
-    ensure!(failures == 0, "the work was done except for the {failures} failures above");
-    Ok(writeln!(io::stdout(), "merged {merged} files")?)
+    ensure!(failures == 0, "problems, as named above: {failures}");
+    Ok(writeln!(io::stdout(), "{summary}")?)
 }

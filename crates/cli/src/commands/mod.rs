@@ -16,6 +16,8 @@ pub(crate) enum Command {
     Collect(collect::Args),
     /// Merge small files and make table snapshots, also beside a running collector
     Compact(compact::Args),
+    /// Read every file, and name any damage
+    Verify(compact::Args),
     /// Run SQL over the archive with DuckDB, or open its shell
     Query(query::Args),
     /// Send raw BMP files to a station, each as one session
@@ -27,7 +29,8 @@ impl Command {
         let config = Config::load(global)?;
         match self {
             Self::Collect(args) => collect::run(args, config),
-            Self::Compact(args) => compact::run(args, &config.archive),
+            Self::Compact(args) => compact::compact(args, &config.archive),
+            Self::Verify(args) => compact::verify(args, &config.archive),
             Self::Query(args) => query::run(args, &config.archive),
             Self::Replay(args) => replay::run(args),
         }
