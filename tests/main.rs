@@ -13,6 +13,7 @@ mod files;
 mod limits;
 mod messages;
 mod query;
+mod questions;
 mod quirks;
 mod replay;
 mod upkeep;

@@ -1,6 +1,9 @@
 -- Addresses and prefixes in any spelling, without the inet extension. Names that start with bmplake_ are internal.
 -- A macro copies its argument to each use, so `[x].apply(lambda v: ...)[1]` gives a long one a name.
 
+-- Fails by a cast, as a filter that holds error() is no constant and would not reach the files.
+CREATE OR REPLACE MACRO bmplake_refuse(p) AS ('not an address or a prefix: ' || p)::INTEGER;
+
 CREATE OR REPLACE MACRO bmplake_hex_groups(groups) AS
     array_to_string(string_split(groups, ':').filter(lambda g: g <> '').apply(lambda g: CASE
         WHEN regexp_full_match(g, '\d+\.\d+\.\d+\.\d+')
@@ -16,7 +19,7 @@ CREATE OR REPLACE MACRO bmplake_bits(p) AS
         WHEN len(halves) = 1 AND length(halves[1]) = 32 THEN halves[1]
         WHEN len(halves) = 2 AND length(halves[1] || halves[2]) < 32 AND regexp_matches(p, ':|\d\.\d')
         THEN halves[1] || lpad(halves[2], (32 - length(halves[1]))::INTEGER, '0')
-        ELSE error('not an address or a prefix: ' || p)
+        ELSE bmplake_refuse(p)::VARCHAR
     END)[1].unhex()::BIT;
 
 CREATE OR REPLACE MACRO bmplake_afi(p) AS if(contains(p, ':'), 2, 1);
@@ -24,7 +27,7 @@ CREATE OR REPLACE MACRO bmplake_offset(p) AS if(contains(p, ':'), 0, 96);
 CREATE OR REPLACE MACRO bmplake_length(p) AS CASE
     WHEN NOT contains(p, '/') THEN 128 - bmplake_offset(p)
     WHEN split_part(p, '/', 2)::UTINYINT <= 128 - bmplake_offset(p) THEN split_part(p, '/', 2)::INTEGER
-    ELSE error('not an address or a prefix: ' || p)
+    ELSE bmplake_refuse(p)
 END;
 CREATE OR REPLACE MACRO bmplake_mask(ones) AS rpad(repeat('1', ones), 128, '0')::BIT;
 

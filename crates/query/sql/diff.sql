@@ -1,5 +1,8 @@
 -- Differences between two tables: a row per route that was `added`, `removed` or `changed`.
 
+CREATE OR REPLACE MACRO bmplake_detail(label, a, b) AS
+    if(a IS DISTINCT FROM b, label || ': ' || coalesce(a::VARCHAR, 'none') || ' -> ' || coalesce(b::VARCHAR, 'none'), NULL);
+
 -- Compares the rows of the relation named `sides` that are not `is_after` with those that are.
 CREATE OR REPLACE MACRO bmplake_compare(sides) AS TABLE
     WITH pairs AS NOT MATERIALIZED (
@@ -24,26 +27,27 @@ CREATE OR REPLACE MACRO bmplake_compare(sides) AS TABLE
         CASE WHEN before IS NULL THEN 'added' WHEN after IS NULL THEN 'removed' ELSE 'changed' END AS change,
         *,
         if(change = 'changed', [
-            if(before.next_hop IS DISTINCT FROM after.next_hop, 'next_hop', NULL),
-            if(before.next_hop_link_local IS DISTINCT FROM after.next_hop_link_local, 'next_hop_link_local', NULL),
-            if(before.labels IS DISTINCT FROM after.labels, 'labels', NULL),
-            if(before.as_path IS DISTINCT FROM after.as_path, 'as_path', NULL),
-            if(before.as_path_text IS DISTINCT FROM after.as_path_text, 'as_path_text', NULL),
-            if(before.origin IS DISTINCT FROM after.origin, 'origin', NULL),
-            if(before.med IS DISTINCT FROM after.med, 'med', NULL),
-            if(before.local_pref IS DISTINCT FROM after.local_pref, 'local_pref', NULL),
-            if(before.atomic_aggregate IS DISTINCT FROM after.atomic_aggregate, 'atomic_aggregate', NULL),
-            if(before.aggregator IS DISTINCT FROM after.aggregator, 'aggregator', NULL),
-            if(before.originator_id IS DISTINCT FROM after.originator_id, 'originator_id', NULL),
-            if(before.cluster_list IS DISTINCT FROM after.cluster_list, 'cluster_list', NULL),
-            if(before.otc IS DISTINCT FROM after.otc, 'otc', NULL),
-            if(before.aigp IS DISTINCT FROM after.aigp, 'aigp', NULL),
-            if(before.srv6_sid IS DISTINCT FROM after.srv6_sid, 'srv6_sid', NULL),
-            if(before.communities IS DISTINCT FROM after.communities, 'communities', NULL),
-            if(before.ext_communities IS DISTINCT FROM after.ext_communities, 'ext_communities', NULL),
-            if(before.large_communities IS DISTINCT FROM after.large_communities, 'large_communities', NULL),
-            if(before.other_attributes IS DISTINCT FROM after.other_attributes, 'other_attributes', NULL)
-        ].filter(lambda name: name IS NOT NULL), NULL) AS changed
+            bmplake_detail('next_hop', before.next_hop, after.next_hop),
+            bmplake_detail('next_hop_link_local', before.next_hop_link_local, after.next_hop_link_local),
+            bmplake_detail('labels', before.labels, after.labels),
+            bmplake_detail('as_path', before.as_path, after.as_path),
+            bmplake_detail('as_path_text', before.as_path_text, after.as_path_text),
+            bmplake_detail('origin', before.origin, after.origin),
+            bmplake_detail('med', before.med, after.med),
+            bmplake_detail('local_pref', before.local_pref, after.local_pref),
+            bmplake_detail('atomic_aggregate', before.atomic_aggregate, after.atomic_aggregate),
+            bmplake_detail('aggregator', before.aggregator, after.aggregator),
+            bmplake_detail('originator_id', before.originator_id, after.originator_id),
+            bmplake_detail('cluster_list', before.cluster_list, after.cluster_list),
+            bmplake_detail('otc', before.otc, after.otc),
+            bmplake_detail('aigp', before.aigp, after.aigp),
+            bmplake_detail('srv6_sid', before.srv6_sid, after.srv6_sid),
+            bmplake_detail('communities', before.communities, after.communities),
+            bmplake_detail('ext_communities', before.ext_communities, after.ext_communities),
+            bmplake_detail('large_communities', before.large_communities, after.large_communities),
+            bmplake_detail('other_attributes', before.other_attributes, after.other_attributes)
+        ].filter(lambda d: d IS NOT NULL), NULL) AS details,
+        details.apply(lambda d: split_part(d, ':', 1)) AS changed
     FROM pairs
     WHERE before IS DISTINCT FROM after;
 

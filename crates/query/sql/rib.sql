@@ -16,10 +16,13 @@ END;
 
 CREATE OR REPLACE MACRO bmplake_day(t) AS make_timestamp(epoch_us(t))::DATE;
 
-CREATE OR REPLACE MACRO bmplake_time(t) AS CASE
+CREATE OR REPLACE MACRO bmplake_time(t) AS least(t::TIMESTAMPTZ, TIMESTAMPTZ '9999-01-01 00:00:00+00');
+
+-- Kept out of the filters on `routes`: DuckDB skips no files past a call of error().
+CREATE OR REPLACE MACRO bmplake_kept_time(t) AS CASE
     WHEN bmplake_day(t::TIMESTAMPTZ) < getvariable('bmplake_kept_from')
     THEN error('Retention has removed the days before ' || getvariable('bmplake_kept_from') || ': ask for a later time')
-    ELSE least(t::TIMESTAMPTZ, TIMESTAMPTZ '9999-01-01 00:00:00+00')
+    ELSE bmplake_time(t)
 END;
 
 -- Only a Loc-RIB peer is told by its BGP ID.
@@ -52,14 +55,14 @@ CREATE OR REPLACE MACRO bmplake_sessions(t) AS TABLE
         printf('%020d %s', epoch_us(started_at), session_id) AS age_order,
         live::INTEGER || age_order AS precedence
     FROM sessions
-    WHERE received_at <= bmplake_time(t)
+    WHERE received_at <= bmplake_kept_time(t)
     GROUP BY router, session_id;
 
 -- The announcements in force at t and the End-of-RIB markers, with `live`.
 -- Every join and window has the columns that people filter on among its keys, so that those filters reach the files.
 CREATE OR REPLACE MACRO bmplake_state(t) AS TABLE
     WITH
-    begun AS NOT MATERIALIZED (FROM bmplake_sessions(t) WHERE live OR t IS NULL),
+    begun AS MATERIALIZED (FROM bmplake_sessions(t) WHERE live OR t IS NULL),
     events AS NOT MATERIALIZED (
         SELECT
             router, instance, session_id, seq, received_at, event,
@@ -69,11 +72,10 @@ CREATE OR REPLACE MACRO bmplake_state(t) AS TABLE
         WHERE received_at <= bmplake_time(t) AND date <= bmplake_day(bmplake_time(t))
     ),
     stored AS NOT MATERIALIZED (
-        SELECT *, false AS in_snapshot FROM routes
-        WHERE received_at <= bmplake_time(t) AND date <= bmplake_day(bmplake_time(t))
+        FROM routes WHERE received_at <= bmplake_time(t) AND date <= bmplake_day(bmplake_time(t))
     ),
     saved AS NOT MATERIALIZED (
-        SELECT *, true AS in_snapshot FROM snapshots WHERE date < bmplake_day(bmplake_time(t))
+        FROM snapshots WHERE date < bmplake_day(bmplake_time(t))
     ),
     snapshot_days AS MATERIALIZED (
         SELECT router, instance, name AS session_id, max(date) AS date
@@ -85,7 +87,7 @@ CREATE OR REPLACE MACRO bmplake_state(t) AS TABLE
         SELECT DISTINCT router, instance, date FROM bmplake_listing('routes') WHERE date <= bmplake_day(bmplake_time(t))
     ),
     -- For each session and instance: the newest snapshot, and the days of `routes` after it.
-    sources AS NOT MATERIALIZED (
+    sources AS MATERIALIZED (
         SELECT router, instance, session_id, d.date, false AS in_snapshot, live, age_order, precedence
         FROM begun JOIN route_days d USING (router) LEFT JOIN snapshot_days s USING (router, instance, session_id)
         WHERE d.date >= bmplake_day(started_at)
@@ -95,36 +97,41 @@ CREATE OR REPLACE MACRO bmplake_state(t) AS TABLE
         SELECT router, instance, session_id, date, true, live, age_order, precedence
         FROM begun JOIN snapshot_days USING (router, session_id)
     ),
+    -- DuckDB skips the files outside the range of a join's keys, but opens some if there are no keys. These fit no file.
+    no_rows AS NOT MATERIALIZED (SELECT router, '' AS instance, session_id, bmplake_day(bmplake_time(t)) AS date FROM begun),
     -- The instances that each session speaks for. Its Peer Ups tell, so `routes` is read only if it sent none.
-    speakers AS NOT MATERIALIZED (
+    speakers AS MATERIALIZED (
         SELECT DISTINCT router, instance, session_id, live, age_order, precedence
         FROM begun LEFT JOIN events USING (router, session_id)
     ),
-    silent AS NOT MATERIALIZED (FROM sources SEMI JOIN (FROM speakers WHERE instance IS NULL) USING (router, session_id)),
+    silent AS NOT MATERIALIZED (
+        FROM sources JOIN (SELECT router, session_id FROM speakers WHERE instance IS NULL) USING (router, session_id)
+    ),
     holders AS NOT MATERIALIZED (
         FROM speakers WHERE instance IS NOT NULL
         UNION
         SELECT router, instance, session_id, live, age_order, precedence
-        FROM stored JOIN silent USING (router, instance, session_id, date, in_snapshot)
+        FROM stored JOIN (FROM silent WHERE NOT in_snapshot UNION ALL BY NAME FROM no_rows) USING (router, instance, session_id, date)
         UNION
         SELECT router, instance, session_id, live, age_order, precedence
-        FROM saved JOIN silent USING (router, instance, session_id, date, in_snapshot)
+        FROM saved JOIN (FROM silent WHERE in_snapshot UNION ALL BY NAME FROM no_rows) USING (router, instance, session_id, date)
     ),
     current_holders AS MATERIALIZED (
         SELECT *, max(age_order) OVER (PARTITION BY router, instance) AS newest FROM holders
         QUALIFY live OR age_order = newest
     ),
-    wanted AS NOT MATERIALIZED (
+    wanted AS MATERIALIZED (
         SELECT router, instance, session_id, date, in_snapshot, live, precedence
         FROM sources
         LEFT JOIN (SELECT DISTINCT router, instance, newest FROM current_holders) USING (router, instance)
         WHERE instance <> '_unattributed' AND (live OR newest IS NULL OR age_order >= newest) AND bmplake_cut_off_holds()
     ),
     changes AS NOT MATERIALIZED (
-        SELECT r.*, live, precedence FROM stored r JOIN wanted USING (router, instance, session_id, date, in_snapshot)
+        SELECT r.*, live, precedence
+        FROM stored r JOIN (FROM wanted WHERE NOT in_snapshot) USING (router, instance, session_id, date)
         UNION ALL
         SELECT r.* REPLACE (bmplake_day(received_at) AS date), live, precedence
-        FROM saved r JOIN wanted USING (router, instance, session_id, date, in_snapshot)
+        FROM saved r JOIN (FROM wanted WHERE in_snapshot) USING (router, instance, session_id, date)
     ),
     -- RFC 4271 section 4.3: a prefix that one UPDATE both withdraws and announces is announced.
     latest AS NOT MATERIALIZED (
@@ -140,7 +147,7 @@ CREATE OR REPLACE MACRO bmplake_state(t) AS TABLE
             ORDER BY seq::HUGEINT * 8589934592 + if(action = 'announce', 4294967296, 0) + coalesce(nlri_index, 0) DESC
         ) = 1
     ),
-    downs AS NOT MATERIALIZED (
+    downs AS MATERIALIZED (
         SELECT router, instance, session_id, peer, loc_id, precedence, max(seq) AS seq, max(received_at) AS received_at
         FROM events JOIN begun USING (router, session_id)
         WHERE event = 'down'
@@ -150,6 +157,8 @@ CREATE OR REPLACE MACRO bmplake_state(t) AS TABLE
     rivals AS NOT MATERIALIZED (
         SELECT router, instance, session_id, precedence FROM current_holders
         QUALIFY precedence > min(precedence) OVER (PARTITION BY router, instance)
+        UNION ALL
+        SELECT router, instance, session_id, NULL FROM no_rows
     ),
     rival_views AS NOT MATERIALIZED (
         SELECT
@@ -171,7 +180,7 @@ CREATE OR REPLACE MACRO bmplake_state(t) AS TABLE
         WHERE d.seq IS NULL
         GROUP BY ALL
     )
-    SELECT r.* EXCLUDE (in_snapshot, precedence, peer, loc_id)
+    SELECT r.* EXCLUDE (precedence, peer, loc_id)
     FROM latest r
     LEFT JOIN claims c
         ON c.router = r.router AND c.instance = r.instance AND c.peer = r.peer AND c.loc_id = r.loc_id AND c.rib = r.rib
@@ -184,7 +193,7 @@ CREATE OR REPLACE MACRO bmplake_rib(t) AS TABLE FROM bmplake_state(t) WHERE acti
 
 -- The routes in force at t, a timestamp or its text.
 CREATE OR REPLACE MACRO rib_at(t) AS TABLE
-    SELECT * EXCLUDE (live) FROM bmplake_rib(coalesce(t::TIMESTAMPTZ, error('rib_at needs a time, not NULL')));
+    SELECT * EXCLUDE (live) FROM bmplake_rib(t::TIMESTAMPTZ) WHERE t IS NOT NULL;
 
 -- The last known table. A session's end clears `live`, and its routes stay until a newer session takes over.
 CREATE OR REPLACE VIEW rib AS FROM bmplake_rib(NULL);

@@ -4,17 +4,22 @@ use std::io;
 use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::process::{Command, ExitStatus};
-use std::{fs, path};
+use std::time::Duration;
+use std::{fs, path, thread};
 
 use tempfile::TempDir;
 
 use crate::process::{self, Process};
-use crate::{Error, Rows, sql, views};
+use crate::{Comparison, Error, Page, Question, Rows, Scope, sql, views};
+
+/// Milliseconds before each new attempt at a query.
+const PAUSES: [u64; 5] = [0, 50, 100, 200, 400];
 
 /// Runs SQL over an archive with this program's own views, whatever its `views.sql` holds. It writes
 /// nothing there. Each call starts DuckDB anew: the program named by `BMPLAKE_DUCKDB`, or `duckdb`.
 pub struct Database {
-    views: String,
+    /// The statement that tells the views where the archive is.
+    location: String,
     /// Holds a link to an archive whose own path DuckDB would misread.
     _alias: Option<TempDir>,
 }
@@ -37,28 +42,68 @@ impl Database {
             root = link;
         }
         let root = sql::literal(&root.to_string_lossy());
-        let views = format!("SET VARIABLE bmplake_archive = {root};\n{}", views::script());
-        Ok(Self { views, _alias: alias })
+        Ok(Self { location: format!("SET VARIABLE bmplake_archive = {root};\n"), _alias: alias })
     }
 
     /// The rows of the script's last statement, which must be one that [`sql::returns_rows`].
     pub fn query(&self, script: &str) -> Result<Rows, Error> {
+        self.query_with(&views::script_for(script, true), script)
+    }
+
+    fn query_with(&self, views: &str, script: &str) -> Result<Rows, Error> {
         let (before, query) = sql::split_last(script);
-        Rows::start(&self.silently(before), query)
+        let setup = self.silently(views, before);
+        // Earlier statements may have effects that must not be repeated.
+        let mut pauses = PAUSES.iter().filter(|_| sql::split_last(before).1.is_empty());
+        loop {
+            match (Rows::start(&setup, query), pauses.next()) {
+                (Err(error), Some(&pause)) if met_upkeep(&error) => {
+                    thread::sleep(Duration::from_millis(pause))
+                }
+                (answer, _) => return answer,
+            }
+        }
+    }
+
+    /// Where there are no rows because a router or an instance is unknown, that is the error.
+    pub fn ask(&self, question: &Question, scope: &Scope, page: Page) -> Result<Rows, Error> {
+        let sql = question.sql(scope, page);
+        let rows = self.query_with(&views::script_for(&sql, false), &sql)?;
+        let router = scope.router.as_deref();
+        let mut instances = Vec::new();
+        if rows.is_empty() {
+            router.map(|router| self.check_router(router)).transpose()?;
+            instances.extend(&scope.instance);
+        }
+        if let Question::Diff { comparison: Comparison::Instances(a, b), .. } = question {
+            instances.extend([a, b]);
+        }
+        instances.into_iter().try_for_each(|instance| self.check_instance(router, instance))?;
+        Ok(rows)
     }
 
     /// What DuckDB prints for the script's last statement, such as the plan for `EXPLAIN`.
     pub fn execute(&self, script: &str) -> Result<String, Error> {
         let (before, last) = sql::split_last(script);
-        Process::run(format!("{}\n.output\n.mode list\n{last}\n", self.silently(before)))
+        Process::run(format!(
+            "{}\n.output\n.mode list\n{last}\n",
+            self.silently(&views::script_for(script, true), before)
+        ))
     }
 
     /// Hands the terminal to DuckDB's shell until the user leaves it.
     pub fn shell(&self) -> Result<ExitStatus, Error> {
-        Command::new(process::program()).args(["-cmd", &self.views]).status().map_err(process::start_error)
+        let views = format!("{}{}", self.location, views::script());
+        Command::new(process::program()).args(["-cmd", &views]).status().map_err(process::start_error)
     }
 
-    fn silently(&self, statements: &str) -> String {
-        format!(".output /dev/null\n.mode trash\n{}\n{statements}\n;", self.views)
+    fn silently(&self, views: &str, statements: &str) -> String {
+        format!(".output /dev/null\n.mode trash\n{}{views}\n{statements}\n;", self.location)
     }
+}
+
+/// Whether a file went away between DuckDB's listing and its reading, as compaction and retention make them.
+fn met_upkeep(error: &Error) -> bool {
+    const SIGNS: [&str; 3] = ["No such file or directory", "No files found", "Retention has run"];
+    matches!(error, Error::Failed(text) if SIGNS.iter().any(|sign| text.contains(sign)))
 }

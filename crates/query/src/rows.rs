@@ -18,6 +18,8 @@ pub struct Rows {
     process: Process,
     columns: Vec<String>,
     line: Vec<u8>,
+    first: Option<Vec<Value>>,
+    is_empty: bool,
     ended: bool,
 }
 
@@ -29,10 +31,25 @@ impl Rows {
              COPY (SELECT list(column_name) AS names FROM (DESCRIBE FROM (\n{query}\n))) {TO_OUTPUT};\n\
              COPY (FROM (\n{query}\n)) {TO_OUTPUT};\n"
         ))?;
-        let mut rows = Self { process, columns: Vec::new(), line: Vec::new(), ended: false };
+        let mut rows = Self {
+            process,
+            columns: Vec::new(),
+            line: Vec::new(),
+            first: None,
+            is_empty: true,
+            ended: false,
+        };
         let header = rows.read::<Header>().map_err(|error| in_the_users_terms(error, query))?;
         rows.columns = header.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?.names;
+        // Until a row has been handed out, a failed query can be run again.
+        rows.first = rows.next().transpose()?;
+        rows.is_empty = rows.first.is_none();
         Ok(rows)
+    }
+
+    /// Whether the whole answer has no rows.
+    pub fn is_empty(&self) -> bool {
+        self.is_empty
     }
 
     pub fn columns(&self) -> &[String] {
@@ -70,6 +87,9 @@ impl Iterator for Rows {
     type Item = Result<Vec<Value>, Error>;
 
     fn next(&mut self) -> Option<Self::Item> {
+        if let Some(first) = self.first.take() {
+            return Some(Ok(first));
+        }
         if self.ended {
             return None;
         }

@@ -1,5 +1,6 @@
 //! The text of `views.sql`.
 
+use std::collections::HashSet;
 use std::fs::{self, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
@@ -20,6 +21,38 @@ const MACROS: [&str; 5] = [
 
 /// Holds no path, so that an archive can be moved.
 pub(crate) fn script() -> String {
+    tables() + "\n" + &MACROS.join("\n")
+}
+
+/// With only the macros that `sql` may need, as DuckDB takes longer to define them all than to run most queries.
+pub(crate) fn script_for(sql: &str, may_name_view: bool) -> String {
+    let sql = sql.to_ascii_lowercase();
+    let words = |text: &str| -> HashSet<String> {
+        text.split(|character: char| !character.is_alphanumeric() && character != '_')
+            .map(Into::into)
+            .collect()
+    };
+    let mut used = words(&sql);
+    if may_name_view && ["show", "information_schema", "duckdb_"].iter().any(|catalog| sql.contains(catalog))
+    {
+        return script();
+    }
+    // `rib` is also a column, and that is all the macros mean by it.
+    let wants_view = may_name_view && used.contains("rib");
+    let mut needed = String::new();
+    let statements: Vec<_> = MACROS.iter().flat_map(|file| file.split_inclusive(";\n")).collect();
+    for statement in statements.into_iter().rev() {
+        let name = ["REPLACE MACRO ", "SET VARIABLE "].iter().find_map(|lead| statement.split_once(lead));
+        let name = name.and_then(|(_, rest)| rest.split(['(', ' ']).next());
+        if name.map_or(wants_view, |name| used.contains(name)) {
+            used.extend(words(statement));
+            needed.insert_str(0, statement);
+        }
+    }
+    tables() + &needed
+}
+
+fn tables() -> String {
     let mut script = PREAMBLE.to_owned();
     let tables = Table::ALL.map(|table| (table.name(), table));
     for (name, table) in tables.into_iter().chain([("snapshots", Table::Routes)]) {
@@ -29,7 +62,7 @@ pub(crate) fn script() -> String {
         script.push('\n');
         script += &TABLE.replace("{table}", name).replace("{columns}", &columns.join(",\n        "));
     }
-    script + "\n" + &MACROS.join("\n")
+    script
 }
 
 /// Brings the archive's `views.sql` up to date. A reader sees the old file or the new, never a part.

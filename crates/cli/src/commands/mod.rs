@@ -3,6 +3,7 @@
 mod collect;
 mod compact;
 mod query;
+mod questions;
 mod replay;
 
 use anyhow::Result;
@@ -20,6 +21,8 @@ pub(crate) enum Command {
     Verify(compact::Args),
     /// Run SQL over the archive with DuckDB, or open its shell
     Query(query::Args),
+    #[command(flatten)]
+    Question(questions::Command),
     /// Send raw BMP files to a station, each as one session
     Replay(replay::Args),
 }
@@ -32,6 +35,7 @@ impl Command {
             Self::Compact(args) => compact::compact(args, &config.archive),
             Self::Verify(args) => compact::verify(args, &config.archive),
             Self::Query(args) => query::run(args, &config.archive),
+            Self::Question(command) => questions::run(command, &config.archive),
             Self::Replay(args) => replay::run(args),
         }
     }

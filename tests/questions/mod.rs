@@ -1,0 +1,8 @@
+//! Tables at a time, and the commands and macros built on them.
+
+mod commands;
+mod cookbook;
+mod model;
+mod network;
+mod time_travel;
+mod typed;
