@@ -98,7 +98,7 @@ CREATE OR REPLACE MACRO bmplake_state(t) AS TABLE
         FROM begun JOIN snapshot_days USING (router, session_id)
     ),
     -- DuckDB skips the files outside the range of a join's keys, but opens some if there are no keys. These fit no file.
-    no_rows AS NOT MATERIALIZED (SELECT router, '' AS instance, session_id, bmplake_day(bmplake_time(t)) AS date FROM begun),
+    no_rows AS NOT MATERIALIZED (SELECT router, '' AS instance, session_id, bmplake_day(bmplake_time(t)) - 1 AS date FROM begun),
     -- The instances that each session speaks for. Its Peer Ups tell, so `routes` is read only if it sent none.
     speakers AS MATERIALIZED (
         SELECT DISTINCT router, instance, session_id, live, age_order, precedence
