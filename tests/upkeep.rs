@@ -5,7 +5,8 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use bmplake_session::EndReason;
-use bmplake_wire::encode::{Peer, Update};
+use bmplake_wire::encode::Dialect::Rev21;
+use bmplake_wire::encode::{Peer, Tlv, Update};
 use serde_json::{Value, json};
 
 use crate::harness::*;
@@ -112,4 +113,132 @@ fn verify_names_lost_doubled_and_unreadable_files() {
     {
         assert!(report.contains(damage), "{report}");
     }
+}
+
+#[test]
+fn verify_names_a_lost_or_doubled_file_of_routes() {
+    let archive = scattered();
+    let files = archive.files("routes");
+    fs::remove_file(&files[0]).unwrap();
+    fs::copy(&files[1], files[1].with_file_name("copy.parquet")).unwrap();
+    let report = archive.command("verify").fails_with(1);
+    assert!(report.contains("are missing") && report.contains("are there twice"), "{report}");
+}
+
+#[test]
+fn a_plain_glob_beside_a_collector_and_its_upkeep_is_never_wrong() {
+    let archive = Archive::new();
+    let config = "[archive]\nupkeep_interval = '300ms'\nflush_interval = '20ms'";
+    let collector = archive.collector().config(config).start();
+    let mut router = collector.connect("127.0.0.1");
+    let glob = format!("'{}/routes/*/*/*/*.parquet'", archive.path().display());
+    let sql = format!("SELECT count(*), count(DISTINCT seq), max(seq) + 1 FROM {glob}");
+    let (mut sent, mut answers, mut most) = (0, 0, 0);
+    eventually("answers across several merges", || {
+        router.send(&monitor(&Peer::default(), &announce(PREFIX)));
+        sent += 1;
+        // A query may fail while files are replaced.
+        let output = duckdb().args(["-csv", "-noheader", "-c", &sql]).output().unwrap();
+        if output.status.success() {
+            let text = String::from_utf8(output.stdout).unwrap();
+            let counts: Vec<u32> = text.trim().split(',').map(|count| count.parse().unwrap()).collect();
+            assert!(counts == [counts[0]; 3] && counts[0] >= most, "{counts:?} after {most}");
+            (answers, most) = (answers + 1, counts[0]);
+        }
+        (answers >= 30 && collector.log().matches("upkeep is done").count() >= 5).then_some(())
+    });
+    collector.stop();
+    archive.command("verify").succeeds();
+    assert_eq!(archive.rows("SELECT count(*) FROM routes"), json!([[sent]]));
+    assert!(archive.files("routes").iter().any(|file| file.to_str().unwrap().contains("merged-")));
+}
+
+#[test]
+fn rebuild_applies_todays_numbers_through_kills_and_leaves_an_open_session() {
+    let (archive, start, peer) = (Archive::new(), time("2025-03-01T10:00:00Z"), Peer::default());
+    let route = |tlvs: &[Tlv]| Rev21.route_monitoring(&peer, &announce(PREFIX).encode(), tlvs);
+    let [mut ended, mut open] = [0, 1].map(|_| archive.past("edge1", start));
+    for session in [&mut ended, &mut open] {
+        for at in [start, start + DAY] {
+            session.send(
+                at,
+                &[route(&[Tlv::instance("blue").numbered(77)]), route(&[Tlv::instance("red")])].concat(),
+            );
+        }
+        session.flush();
+    }
+    ended.send(start + DAY, &[3, 0]);
+    let (ended_id, open_id) = (ended.id(), open.id());
+    ended.end(start + 2 * DAY, EndReason::Reset);
+    archive.command("compact").succeeds();
+    let kept = "SELECT session_id, seq, received_at, raw::VARCHAR FROM messages
+                UNION ALL SELECT session_id, seq, received_at, concat(event, reason, collector, source_port) FROM sessions ORDER BY ALL";
+    let before = archive.rows(kept);
+
+    let config =
+        archive.beside("new.toml", "[[router]]\naddress = '127.0.0.1'\ndecoding.instance_name_tlv = 77");
+    let rebuild = || {
+        let mut command = archive.command("rebuild");
+        command.arg("--config").arg(&config);
+        command
+    };
+    for round in 0..6 {
+        let mut process = rebuild().stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        std::thread::sleep(Duration::from_millis(20 + 70 * round));
+        process.kill().unwrap();
+        process.wait().unwrap();
+    }
+    let output = rebuild().output().unwrap();
+    assert_eq!(output.stdout, b"rebuilt 1 sessions\n");
+    assert!(
+        String::from_utf8_lossy(&output.stderr)
+            .contains(&format!("{open_id} is left as it is: it is still open"))
+    );
+    let instances = |id| {
+        archive.rows(&format!("SELECT list(instance ORDER BY seq) FROM routes WHERE session_id = '{id}'"))
+    };
+    assert_eq!(instances(ended_id), json!([[["blue", "_base", "blue", "_base"]]]));
+    assert_eq!(instances(open_id), json!([[["_base", "red", "_base", "red"]]]));
+    assert_eq!(archive.rows(kept), before);
+    archive.command("verify").succeeds();
+}
+
+#[test]
+fn retention_keeps_what_later_times_and_the_last_known_table_need() {
+    let (archive, now, peer) = (Archive::new(), jiff::Timestamp::now().as_microsecond(), Peer::default());
+    let session = |router, days_ago: i64, prefix| {
+        let mut session = archive.past(router, now - days_ago * DAY);
+        session.send(now - days_ago * DAY, &[peer_up(&peer), monitor(&peer, &announce(prefix))].concat());
+        session
+    };
+    session("edge1", 40, "10.1.0.0/16").end(now - 39 * DAY, EndReason::Closed);
+    session("gone", 40, "10.2.0.0/16").end(now - 39 * DAY, EndReason::Closed);
+    let mut open = session("edge1", 30, "10.3.0.0/16");
+    open.send(now - 7 * DAY, &monitor(&peer, &announce("10.4.0.0/16")));
+    open.send(now - 2 * DAY, &monitor(&peer, &announce("10.5.0.0/16"))).flush();
+    let compact =
+        |config| archive.command("compact").arg("--config").arg(archive.beside("r.toml", config)).succeeds();
+    let table =
+        json!([["10.2.0.0/16", false], ["10.3.0.0/16", true], ["10.4.0.0/16", true], ["10.5.0.0/16", true]]);
+
+    compact("[retention]\nage = '10d'\nraw_age = '4d'");
+    assert_eq!(archive.rows("SELECT prefix, live FROM rib ORDER BY 1"), table);
+    assert_eq!(
+        archive.rows("SELECT seq, raw IS NULL FROM messages ORDER BY 1"),
+        json!([[2, true], [3, false]])
+    );
+    assert_eq!(archive.rows("SELECT count(DISTINCT session_id) FROM sessions"), json!([[2]]));
+    let refusal = archive.command("query").arg("FROM rib_at(now() - INTERVAL 20 DAY)").fails_with(1);
+    assert!(refusal.contains("Retention has removed"), "{refusal}");
+    archive.command("verify").succeeds();
+
+    compact("[retention]\nsize = '1GB'\nraw_size = '1GB'");
+    assert_eq!(archive.rows("SELECT count(*), count(raw) FROM messages"), json!([[2, 1]]));
+    let mut random = fastrand::Rng::with_seed(1);
+    let bulk = Rev21.message(200, &std::iter::repeat_with(|| random.u8(..)).take(100_000).collect::<Vec<_>>());
+    archive.past("big", now - 3 * DAY).send(now - 3 * DAY, &bulk).flush();
+    compact("[retention]\nsize = '64KiB'");
+    assert_eq!(archive.rows("SELECT prefix FROM routes"), json!([["10.5.0.0/16"]]));
+    assert_eq!(archive.rows("SELECT prefix, live FROM rib WHERE router <> 'big' ORDER BY 1"), table);
+    archive.command("verify").succeeds();
 }

@@ -167,6 +167,20 @@ fn agrees_with_the_model(seed: u64) {
     archive.command("compact").succeeds();
     assert!(!archive.files("snapshots").is_empty());
     assert_agrees(&archive, &log, &mut rng, time(START), "compacted");
+    archive.command("rebuild").succeeds();
+    assert_agrees(&archive, &log, &mut rng, time(START), "rebuilt");
+    for days in [2, 3] {
+        let cut_off = time(START) + days * DAY;
+        let age = jiff::Timestamp::now().as_microsecond() / DAY - cut_off / DAY;
+        let config = archive.beside("retention.toml", format!("[retention]\nage = '{age}d'"));
+        archive.command("compact").arg("--config").arg(config).succeeds();
+        // Should midnight have passed meanwhile, the cut-off is a day later.
+        let marker = std::fs::read_dir(archive.path().join("retention")).unwrap().next().unwrap().unwrap().file_name();
+        let from = time(&format!("{}T00:00:00Z", marker.to_str().unwrap().trim_start_matches("kept-from=")));
+        assert!(from >= cut_off && archive.rows("SELECT min(date) >= getvariable('bmplake_kept_from') FROM routes") == serde_json::json!([[true]]));
+        assert_agrees(&archive, &log, &mut rng, from, "after retention");
+    }
+    archive.command("verify").succeeds();
 }
 
 #[test]

@@ -2,6 +2,7 @@
 //!
 //! It exits with 0 when the work is done, 1 when it failed, and 2 when the command line is wrong.
 
+mod background;
 mod commands;
 mod config;
 mod input;

@@ -55,6 +55,16 @@ pub(super) fn merge(workshop: &Workshop, table: Table, directory: &Path) -> Resu
     Ok(change)
 }
 
+/// A name for a file that is written again in the same order.
+pub(super) fn successor(name: &str) -> String {
+    format!("{}{}.parquet", if name.starts_with(MERGED) { MERGED } else { "rewritten-" }, Uuid::now_v7())
+}
+
+pub(super) fn inherit_covers(output: &mut Output, source: &Source, name: &str) {
+    let covers = source.note(COVERS_KEY).map_or_else(|| serde_json::json!([name]).to_string(), String::from);
+    output.note(COVERS_KEY, covers);
+}
+
 fn survey(table: Table, directory: &Path, name: String) -> Result<Input> {
     let source = Source::open(table, &directory.join(&name))?;
     let covers = match source.note(COVERS_KEY) {

@@ -18,6 +18,8 @@ pub enum UpkeepError {
     NotOwner(u32),
     #[error("{0}")]
     Damage(String),
+    #[error("retention waits until a collector has recovered the journal")]
+    Unrecovered,
     #[error("the archive has no router {0:?}")]
     UnknownRouter(String),
 }

@@ -3,6 +3,9 @@
 mod compact;
 mod error;
 mod read;
+mod rebuild;
+mod retention;
+mod sessions;
 mod snapshot;
 mod standing;
 mod swap;
@@ -15,9 +18,15 @@ use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 pub use self::error::UpkeepError;
 use self::error::{At, Result};
+pub use self::rebuild::Decoding;
+use self::rebuild::Rebuild;
+use self::retention::Needs;
+pub use self::retention::{Keep, Retention};
+pub use self::swap::was_interrupted;
 use self::swap::{Change, Workshop};
 use crate::threads::lock;
 use crate::{Table, layout};
@@ -35,6 +44,8 @@ pub enum Event<'a> {
         steps: usize,
     },
     Stepped,
+    /// Something was left as it is, with good reason.
+    Skipped(&'a str),
     /// A part was left as it is, and the work goes on.
     Failed(&'a UpkeepError),
 }
@@ -101,8 +112,68 @@ impl<'a> Upkeep<'a> {
     /// Makes the snapshots that are worth their room.
     pub fn snapshot(&self) -> Result<()> {
         let routers: Vec<_> = self.routers.iter().collect();
-        self.apply("making snapshots", &routers, |router| snapshot::make(&self.workshop, &self.root, router))
-            .map(drop)
+        self.apply("making snapshots", &routers, |router| {
+            snapshot::Survey::of(&self.root, router)?.due(&self.workshop)
+        })
+        .map(drop)
+    }
+
+    /// Removes what `retention` does not keep at `now`, in Unix microseconds. It needs all routers.
+    pub fn retain(&self, retention: Retention, now: i64) -> Result<()> {
+        let (root, workshop, routers) = (&self.root, &self.workshop, &Vec::from_iter(&self.routers));
+        let sizes = |tables: &[&str], size| retention::sizes(root, &self.routers, tables, size);
+        if let Some(first) =
+            retention.raw.first_day(now, || sizes(&[Table::Messages.name()], retention::raw_size))?
+        {
+            let mut days = Vec::new();
+            for router in routers {
+                days.extend(
+                    tree::days(root, Table::Messages.name(), router)?
+                        .into_iter()
+                        .filter(|day| day.date < first),
+                );
+            }
+            self.apply("dropping raw bytes", &days, |day| {
+                Ok(vec![retention::drop_raw(workshop, &day.path)?])
+            })?;
+        }
+        let all = [&Table::ALL.map(Table::name)[..], &[tree::SNAPSHOTS]].concat();
+        let Some(first) = retention.rows.first_day(now, || sizes(&all, retention::file_size))? else {
+            return Ok(());
+        };
+        let first = retention::kept_from(root)?.map_or(first, |earlier| earlier.max(first));
+        // Rows in an unrecovered journal may belong to any day.
+        let is_collecting =
+            File::open(root.join("collector.lock")).is_ok_and(|lock| lock.try_lock_shared().is_err());
+        if !is_collecting
+            && !tree::names(&root.join("journal"), |name, _| name.ends_with(".journal"))?.is_empty()
+        {
+            return Err(UpkeepError::Unrecovered);
+        }
+        let failed = AtomicBool::new(false);
+        self.apply("closing old days", routers, |router| {
+            let snapshots = Needs::of(root, router, first).and_then(|needs| needs.snapshots(workshop, first));
+            snapshots.inspect_err(|_| failed.store(true, Relaxed))
+        })?;
+        if !failed.into_inner() {
+            retention::mark(root, first)?;
+            self.apply("removing old days", routers, |router| {
+                Needs::of(root, router, first)?.removals(workshop, root, router, first)
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Decodes every ended session again from its raw bytes. Returns how many those are.
+    pub fn rebuild(&self, decoding: &dyn Decoding) -> Result<usize> {
+        let (root, workshop, total) = (&self.root, &self.workshop, AtomicUsize::new(0));
+        self.apply("rebuilding", &Vec::from_iter(&self.routers), |router| {
+            let (changes, sessions) = Rebuild { workshop, root, router, changes: Default::default() }
+                .run(decoding, self.observer)?;
+            total.fetch_add(sessions, Relaxed);
+            Ok(changes)
+        })?;
+        Ok(total.into_inner())
     }
 
     /// Reports each damage as an [`Event::Failed`].

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Int32Type, Int64Type};
+use arrow_array::types::{Int32Type, Int64Type, TimestampMicrosecondType};
 use arrow_array::{Array, ArrayRef, new_null_array};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
@@ -76,6 +76,12 @@ impl<'a> Group<'a> {
         })
     }
 
+    pub(super) fn columns<const N: usize>(self, names: [&str; N]) -> Result<[Cells; N]> {
+        let mut columns =
+            names.into_iter().map(|name| self.column(name)).collect::<Result<Vec<_>>>()?.into_iter();
+        Ok(std::array::from_fn(|_| columns.next().expect("there is one for each name")))
+    }
+
     pub(super) fn column(self, name: &str) -> Result<Cells> {
         let Source { path, table, footer } = self.source;
         if self.rows() == 0 || self.lacks(name) {
@@ -107,6 +113,11 @@ impl Cells {
 
     pub(super) fn bytes(&self, row: usize) -> Option<&[u8]> {
         self.0.as_binary_opt::<i32>().filter(|cells| cells.is_valid(row)).map(|cells| cells.value(row))
+    }
+
+    pub(super) fn time(&self, row: usize) -> Option<i64> {
+        let cells = self.0.as_primitive_opt::<TimestampMicrosecondType>();
+        cells.filter(|cells| cells.is_valid(row)).map(|cells| cells.value(row))
     }
 
     pub(super) fn number(&self, row: usize) -> Option<i64> {

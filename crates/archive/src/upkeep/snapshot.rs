@@ -23,66 +23,124 @@ struct Share {
     changes: usize,
 }
 
-/// The snapshots that a router lacks. A day is complete once its session has a row on a later one,
-/// as the collector publishes a session's batches in order.
-pub(super) fn make(workshop: &Workshop, root: &Path, router: &str) -> Result<Vec<Change>> {
-    let mut newest = BTreeMap::new();
-    for day in tree::days(root, SNAPSHOTS, router)? {
-        for name in tree::files(&day.path)? {
-            let session = name.trim_end_matches(".parquet").to_owned();
-            newest.insert((day.instance.clone(), session), (day.date, day.path.join(name)));
+/// An instance's directory name, and a session.
+type Key = (String, String);
+
+/// Where a router's tables come from.
+pub(super) struct Survey {
+    snapshots: PathBuf,
+    made: BTreeMap<Key, BTreeMap<Date, PathBuf>>,
+    shares: BTreeMap<Key, BTreeMap<Date, Share>>,
+    /// By session. A day is complete once its session has a row on a later one, as the collector
+    /// publishes a session's batches in order.
+    last_days: BTreeMap<String, Date>,
+}
+
+impl Survey {
+    pub(super) fn of(root: &Path, router: &str) -> Result<Self> {
+        let mut made = BTreeMap::<_, BTreeMap<_, _>>::new();
+        for day in tree::days(root, SNAPSHOTS, router)? {
+            for name in tree::files(&day.path)? {
+                let session = name.trim_end_matches(".parquet").to_owned();
+                made.entry((day.instance.clone(), session))
+                    .or_default()
+                    .insert(day.date, day.path.join(name));
+            }
         }
-    }
-    let mut shares = BTreeMap::<_, BTreeMap<Date, Share>>::new();
-    // Whatever vouches for a day must be seen before that day's files are listed.
-    let mut last_days = BTreeMap::new();
-    for day in tree::days(root, Table::Routes.name(), router)? {
-        for name in tree::files(&day.path)? {
-            last_days
-                .extend(census(Table::Routes, &day.path.join(name))?.into_keys().map(|id| (id, day.date)));
+        // Whatever vouches for a day must be seen before that day's files are listed.
+        let mut last_days = BTreeMap::new();
+        for day in tree::days(root, Table::Routes.name(), router)? {
+            for name in tree::files(&day.path)? {
+                last_days.extend(
+                    census(Table::Routes, &day.path.join(name))?.into_keys().map(|id| (id, day.date)),
+                );
+            }
         }
-    }
-    for table in [Table::Routes, Table::Peers] {
-        for day in tree::days(root, table.name(), router)? {
-            for path in tree::files(&day.path)?.into_iter().map(|name| day.path.join(name)) {
-                for (session, rows) in census(table, &path)? {
-                    let share = shares
-                        .entry((day.instance.clone(), session))
-                        .or_default()
-                        .entry(day.date)
-                        .or_default();
-                    share.changes += rows;
-                    if table == Table::Routes { &mut share.routes } else { &mut share.peers }
-                        .push(path.clone());
+        let mut shares = BTreeMap::<_, BTreeMap<Date, Share>>::new();
+        for table in [Table::Routes, Table::Peers] {
+            let days = tree::days(root, table.name(), router)?;
+            for day in days.iter().filter(|day| day.instance != "instance=_unattributed") {
+                for path in tree::files(&day.path)?.into_iter().map(|name| day.path.join(name)) {
+                    for (session, rows) in census(table, &path)? {
+                        let share = shares
+                            .entry((day.instance.clone(), session))
+                            .or_default()
+                            .entry(day.date)
+                            .or_default();
+                        share.changes += rows;
+                        if table == Table::Routes { &mut share.routes } else { &mut share.peers }
+                            .push(path.clone());
+                    }
                 }
             }
         }
+        Ok(Self { snapshots: root.join(SNAPSHOTS).join(router), made, shares, last_days })
     }
-    let mut changes = Vec::new();
-    for (key, days) in shares.iter().filter(|((instance, _), _)| instance != "instance=_unattributed") {
-        let (instance, session) = key;
-        let mut base = newest.get(key).map(|(_, path)| Source::open(Table::Routes, path)).transpose()?;
-        let is_due = |date: &Date| {
-            newest.get(key).is_none_or(|(last, _)| date > last) && Some(date) < last_days.get(session)
+
+    pub(super) fn tables(&self) -> impl Iterator<Item = &Key> {
+        self.shares.keys().chain(self.made.keys())
+    }
+
+    /// As in `rib`, a session speaks for the instances of its Peer Ups, or without any for those of its routes.
+    pub(super) fn speakers(&self) -> impl Iterator<Item = &Key> {
+        let has_peers = |key: &Key| {
+            self.shares.get(key).is_some_and(|days| days.values().any(|day| !day.peers.is_empty()))
         };
-        let mut pending = Vec::new();
-        for (date, share) in days.iter().filter(|(date, _)| is_due(date)) {
-            pending.push(share);
-            let size: usize = base.iter().flat_map(Source::groups).map(|group| group.rows()).sum();
-            if pending.len() < MOST_DAYS
-                && 2 * pending.iter().map(|share| share.changes).sum::<usize>() < size
-            {
-                continue;
-            }
-            let directory = root.join(SNAPSHOTS).join(router).join(instance).join(format!("date={date}"));
-            let mut change = workshop.change(&directory)?;
-            let path = workshop.add(&mut change, format!("{session}.parquet"))?;
-            write(session, base.as_ref(), &std::mem::take(&mut pending), &path)?;
-            base = Some(Source::open(Table::Routes, &path)?);
-            changes.push(change);
-        }
+        let with_peers: BTreeSet<_> =
+            self.tables().filter(|key| has_peers(key)).map(|(_, session)| session).collect();
+        self.tables().filter(move |key| has_peers(key) || !with_peers.contains(&key.1))
     }
-    Ok(changes)
+
+    /// The newest snapshot before `end`, and the days from there to `end`.
+    fn since_snapshot(&self, key: &Key, end: Date) -> Result<(Option<Source>, Vec<(Date, &Share)>)> {
+        let base = self.made.get(key).and_then(|days| days.range(..end).next_back());
+        let days = self.shares.get(key).into_iter().flat_map(|days| days.range(..end));
+        let days = days
+            .filter(|(date, _)| base.is_none_or(|(last, _)| *date > last))
+            .map(|(date, share)| (*date, share));
+        Ok((base.map(|(_, path)| Source::open(Table::Routes, path)).transpose()?, days.collect()))
+    }
+
+    fn add(&self, workshop: &Workshop, (instance, session): &Key, date: Date) -> Result<(Change, PathBuf)> {
+        let mut change = workshop.change(&self.snapshots.join(instance).join(format!("date={date}")))?;
+        let path = workshop.add(&mut change, format!("{session}.parquet"))?;
+        Ok((change, path))
+    }
+
+    /// The snapshots that are worth their room.
+    pub(super) fn due(&self, workshop: &Workshop) -> Result<Vec<Change>> {
+        let mut changes = Vec::new();
+        for key in self.shares.keys() {
+            let Some(&last_day) = self.last_days.get(&key.1) else { continue };
+            let ((mut base, days), mut pending) = (self.since_snapshot(key, last_day)?, Vec::new());
+            for (date, share) in days {
+                pending.push(share);
+                let size: usize = base.iter().flat_map(Source::groups).map(|group| group.rows()).sum();
+                if pending.len() >= MOST_DAYS
+                    || 2 * pending.iter().map(|share| share.changes).sum::<usize>() >= size
+                {
+                    let (change, path) = self.add(workshop, key, date)?;
+                    write(&key.1, base.as_ref(), &std::mem::take(&mut pending), &path)?;
+                    base = Some(Source::open(Table::Routes, &path)?);
+                    changes.push(change);
+                }
+            }
+        }
+        Ok(changes)
+    }
+
+    /// The snapshot that makes a table independent of the days before `first`, unless there is one.
+    pub(super) fn close_before(&self, workshop: &Workshop, key: &Key, first: Date) -> Result<Option<Change>> {
+        let (base, days) = self.since_snapshot(key, first)?;
+        // `peers` stays, so its Peer Downs apply to an older snapshot too.
+        let Some(&(date, _)) = days.iter().rfind(|(_, share)| !share.routes.is_empty()) else {
+            return Ok(None);
+        };
+        let (change, path) = self.add(workshop, key, date)?;
+        let days = days.iter().filter(|day| day.0 <= date).map(|day| day.1);
+        write(&key.1, base.as_ref(), &days.collect::<Vec<_>>(), &path)?;
+        Ok(Some(change))
+    }
 }
 
 fn write(session: &str, base: Option<&Source>, days: &[&Share], path: &Path) -> Result<()> {

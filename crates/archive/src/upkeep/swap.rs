@@ -45,6 +45,11 @@ enum Plan {
     V1(Vec<Change>),
 }
 
+/// Whether a crash left changes half made.
+pub fn was_interrupted(root: &Path) -> bool {
+    root.join("upkeep/plan").exists()
+}
+
 pub(super) struct Workshop {
     root: PathBuf,
     aside: PathBuf,
@@ -117,6 +122,10 @@ impl Workshop {
             }
         }
         swapped?;
+        let lock = self.lock_publishing().at("lock", &self.root)?;
+        // This fails on a directory that still has files, as it should.
+        changes.iter().for_each(|change| drop(fs::remove_dir(target(change))));
+        drop(lock);
         self.sync()?;
         fs::remove_file(self.aside.join("plan")).and_then(|()| sync(&self.aside)).at("write in", &self.aside)
     }

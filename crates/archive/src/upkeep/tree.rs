@@ -42,6 +42,15 @@ pub(super) fn files(directory: &Path) -> Result<Vec<String>> {
     names(directory, |name, kind| kind.is_file() && name.ends_with(".parquet"))
 }
 
+/// A router's files in a table, oldest day first.
+pub(super) fn paths(root: &Path, table: &str, router: &str) -> Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for day in days(root, table, router)? {
+        paths.extend(files(&day.path)?.into_iter().map(|name| day.path.join(name)));
+    }
+    Ok(paths)
+}
+
 /// A router's days in a table or in the snapshots, oldest first.
 pub(super) fn days(root: &Path, table: &str, router: &str) -> Result<Vec<Day>> {
     let (router, mut days) = (root.join(table).join(router), Vec::new());

@@ -30,6 +30,8 @@ pub(super) struct Output {
     path: PathBuf,
     file: SerializedFileWriter<File>,
     factory: ArrowRowGroupWriterFactory,
+    /// A column to write as NULL.
+    pub(super) blank: Option<&'static str>,
 }
 
 impl Output {
@@ -39,7 +41,7 @@ impl Output {
         let (file, factory) = ArrowWriter::try_new_with_options(file, table.schema(), options)
             .and_then(ArrowWriter::into_serialized_writer)
             .at("write", path)?;
-        Ok(Self { table, path: path.to_owned(), file, factory })
+        Ok(Self { table, path: path.to_owned(), file, factory, blank: None })
     }
 
     /// Adds these rows, in this order.
@@ -55,7 +57,7 @@ impl Output {
             outputs.push((UInt32Array::from(places.to_vec()), writers.into_iter(), Vec::new()));
         }
         for field in self.table.schema().fields() {
-            let column = gather.column(field, path)?;
+            let column = if self.blank == Some(field.name()) { None } else { gather.column(field, path)? };
             for (places, writers, chunks) in &mut outputs {
                 let cells = match &column {
                     Some(column) => take(column, places, None).at("write", path)?,

@@ -12,6 +12,7 @@ use signal_hook::iterator::Signals;
 
 use crate::config::Config;
 use crate::config::values::{Endpoint, Http, Interval, Io};
+use crate::{Global, background};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -45,7 +46,7 @@ impl Args {
     }
 }
 
-pub(crate) fn run(args: Args, mut config: Config) -> Result<()> {
+pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()> {
     args.apply(&mut config);
     let archive = &config.archive;
     let mut signals = watch_signals().context("cannot handle signals")?;
@@ -58,6 +59,9 @@ pub(crate) fn run(args: Args, mut config: Config) -> Result<()> {
         tracing::warn!("cannot write views.sql: {error}");
     }
     let running = collector.start(&store)?;
+    if let Some(interval) = config.upkeep_interval {
+        background::start_upkeep(archive, global.config.as_ref(), interval).context("cannot start upkeep")?;
+    }
     tracing::info!("archive {}", std::path::absolute(archive).as_ref().unwrap_or(archive).display());
     tracing::info!(
         shards = running.shards(),

@@ -15,8 +15,10 @@ use crate::config::Config;
 pub(crate) enum Command {
     /// Take routers' BMP sessions into the archive
     Collect(collect::Args),
-    /// Merge small files and make table snapshots, also beside a running collector
-    Compact(compact::Args),
+    /// Merge small files, make table snapshots and apply retention, also beside a running collector
+    Compact(compact::CompactArgs),
+    /// Decode the raw bytes again under today's configuration
+    Rebuild(compact::Args),
     /// Read every file, and name any damage
     Verify(compact::Args),
     /// Run SQL over the archive with DuckDB, or open its shell
@@ -31,8 +33,9 @@ impl Command {
     pub(crate) fn run(self, global: &Global) -> Result<()> {
         let config = Config::load(global)?;
         match self {
-            Self::Collect(args) => collect::run(args, config),
-            Self::Compact(args) => compact::compact(args, &config.archive),
+            Self::Collect(args) => collect::run(args, config, global),
+            Self::Compact(args) => compact::compact(args, &config),
+            Self::Rebuild(args) => compact::rebuild(args, &config),
             Self::Verify(args) => compact::verify(args, &config.archive),
             Self::Query(args) => query::run(args, &config.archive),
             Self::Question(command) => questions::run(command, &config.archive),

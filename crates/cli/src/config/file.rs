@@ -10,8 +10,8 @@ use toml::Spanned;
 use super::Config;
 use super::decoding::Decoding;
 use super::values::{
-    Address, Count, Endpoint, Http, Interval, Io, Keepalive, MessageSize, Name, Network, Size, Text, Threads,
-    UseSysName,
+    Address, Age, Count, Endpoint, Http, Interval, Io, Keepalive, MessageSize, Name, Network, Quota,
+    Schedule, Size, Text, Threads, UseSysName,
 };
 
 /// What is wrong, and at which bytes of the text.
@@ -28,6 +28,7 @@ struct File {
     decoding: Decoding,
     limits: Limits,
     listener: Vec<ListenerEntry>,
+    retention: Retention,
     router: Vec<RouterEntry>,
 }
 
@@ -39,6 +40,16 @@ struct Archive {
     batch_bytes: Option<Text<Size>>,
     raw_routes: Option<bool>,
     writers: Option<Text<Threads>>,
+    upkeep_interval: Option<Text<Schedule>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a [retention] table")]
+struct Retention {
+    age: Option<Text<Age>>,
+    size: Option<Text<Quota>>,
+    raw_age: Option<Text<Age>>,
+    raw_size: Option<Text<Quota>>,
 }
 
 #[derive(Default, Deserialize)]
@@ -84,8 +95,8 @@ struct RouterEntry {
 }
 
 pub(super) fn parse(text: &str) -> Result<Config, Fault> {
-    let File { archive, collector, decoding, limits, listener, router } =
-        toml::from_str(text).map_err(|error| Fault {
+    let File { archive, collector, decoding, limits, listener, retention, router } = toml::from_str(text)
+        .map_err(|error| Fault {
             span: error.span().unwrap_or_default(),
             message: error.message().to_owned(),
         })?;
@@ -97,6 +108,12 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     set(&mut store.batch_bytes, archive.batch_bytes, |size| size.0);
     store.raw_routes = archive.raw_routes.unwrap_or(store.raw_routes);
     set(&mut store.writers, archive.writers, |threads| threads.0);
+    set(&mut config.upkeep_interval, archive.upkeep_interval, |every| every.0);
+
+    set(&mut config.retention.rows.age, retention.age, |age| age.0);
+    set(&mut config.retention.rows.bytes, retention.size, |size| size.0);
+    set(&mut config.retention.raw.age, retention.raw_age, |age| age.0);
+    set(&mut config.retention.raw.bytes, retention.raw_size, |size| size.0);
 
     set(&mut settings.name, collector.name, |name| name.0);
     set(&mut config.http, collector.http, |http| http.0);

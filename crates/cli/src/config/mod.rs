@@ -8,9 +8,11 @@ use std::fs::File;
 use std::io::Read;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use bmplake_archive::StoreOptions;
+use bmplake_archive::upkeep::Retention;
 use bmplake_collector::Settings;
 
 use crate::Global;
@@ -24,6 +26,8 @@ pub(crate) struct Config {
     pub(crate) store: StoreOptions,
     pub(crate) collector: Settings,
     pub(crate) http: Option<SocketAddr>,
+    pub(crate) upkeep_interval: Option<Duration>,
+    pub(crate) retention: Retention,
 }
 
 impl Default for Config {
@@ -33,6 +37,8 @@ impl Default for Config {
             store: StoreOptions::default(),
             collector: Settings::default(),
             http: Some((Ipv4Addr::LOCALHOST, 11020).into()),
+            upkeep_interval: Some(Duration::from_secs(3600)),
+            retention: Retention::default(),
         }
     }
 }
@@ -93,8 +99,6 @@ fn line_at(text: &[u8], offset: usize) -> usize {
 
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
     use bmplake_collector::Backend;
 
     use super::*;

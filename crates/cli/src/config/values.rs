@@ -70,6 +70,23 @@ value!(Interval(Duration), "a duration above zero with its unit, such as \"60s\"
     duration(text).filter(|interval| !interval.is_zero())
 });
 
+value!(Schedule(Option<Duration>), "\"off\", or a duration such as \"1h\"", |text| {
+    unless_off(text, |text| text.parse().ok().map(|Interval(every)| every))
+});
+
+// `6m` would be six minutes, where six months may be meant.
+value!(
+    Age(Option<Duration>),
+    "\"off\", or a duration of at least a day, such as \"90d\" or \"2y\"",
+    |text| { unless_off(text, |text| duration(text).filter(|age| age.as_secs() >= 86_400)) }
+);
+
+value!(Quota(Option<u64>), "\"off\", or a size of at least 64KiB, such as \"2TB\"", |text| {
+    unless_off(text, |text| {
+        Some(text.parse::<bytesize::ByteSize>().ok()?.as_u64()).filter(|&bytes| bytes >= 64 << 10)
+    })
+});
+
 // Linux refuses a keepalive time above 32,767 seconds.
 value!(Keepalive(Duration), "a duration from 1s to 9h, such as \"60s\"", |text| {
     duration(text).filter(|idle| (1..=9 * 3600).contains(&idle.as_secs()))
@@ -92,7 +109,7 @@ value!(Endpoint(SocketAddr), "an IP address and a port, such as 0.0.0.0:11019 or
 });
 
 value!(Http(Option<SocketAddr>), "\"off\", or an IP address and a port, such as 127.0.0.1:11020", |text| {
-    if text.eq_ignore_ascii_case("off") { Some(None) } else { text.parse().ok().map(Some) }
+    unless_off(text, |text| text.parse().ok())
 });
 
 value!(Io(Option<Backend>), "\"auto\", \"uring\" or \"epoll\"", |text| match &*text.to_ascii_lowercase() {
@@ -126,6 +143,10 @@ value!(TlvNumber(TlvType), "a TLV type up to 32767, or an enterprise's as \"PEN:
 });
 
 value!(PeerTypeNumber(u8), "a peer type from 4 to 255", |text| text.parse().ok());
+
+fn unless_off<T>(text: &str, parse: impl FnOnce(&str) -> Option<T>) -> Option<Option<T>> {
+    if text.eq_ignore_ascii_case("off") { Some(None) } else { parse(text).map(Some) }
+}
 
 /// Letter case is ignored, so `5M` is five minutes and never humantime's five months.
 fn duration(text: &str) -> Option<Duration> {
