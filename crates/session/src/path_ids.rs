@@ -69,16 +69,18 @@ pub fn agreed_path_ids(header: &PeerHeader, up: &PeerUp) -> Vec<PathIds> {
 }
 
 /// Reads a field the expected way, or else the other way.
-#[inline]
+#[inline(always)]
 pub(crate) fn survey(field: &Field, path_ids: bool) -> Option<(Layout, Survey)> {
-    let reading = |path_ids| {
-        let layout = Layout { family: field.family, withdrawn: field.withdrawn, path_ids };
-        Some((layout, layout.survey(field.nlri.rest())?))
-    };
-    match reading(path_ids) {
+    let layout = Layout { family: field.family, withdrawn: field.withdrawn, path_ids };
+    match layout.survey(field.nlri.rest()) {
         // No router repeats a default route, but the zeros of a path identifier read like that.
-        Some(plain) if !path_ids && plain.1.defaults >= 2 => reading(true).or(Some(plain)),
-        Some(expected) => Some(expected),
-        None => reading(!path_ids),
+        Some(survey) if path_ids || survey.defaults < 2 => Some((layout, survey)),
+        doubtful => other_reading(layout, field.nlri.rest()).or(doubtful.map(|survey| (layout, survey))),
     }
+}
+
+#[cold]
+fn other_reading(expected: Layout, field: &[u8]) -> Option<(Layout, Survey)> {
+    let layout = Layout { path_ids: !expected.path_ids, ..expected };
+    Some((layout, layout.survey(field)?))
 }

@@ -142,8 +142,8 @@ pub struct Survey {
 
 impl Layout {
     /// Checks that the routes fill `field` exactly.
-    #[inline]
-    pub fn survey(self, mut field: &[u8]) -> Option<Survey> {
+    #[inline(always)]
+    pub fn survey(self, field: &[u8]) -> Option<Survey> {
         let mut survey = Survey::default();
         if self.family.is_plain_prefix() {
             let (max_bits, id_bytes) = (self.family.address_bits(), if self.path_ids { 4 } else { 0 });
@@ -157,6 +157,12 @@ impl Layout {
             }
             return (at == field.len()).then_some(survey);
         }
+        self.survey_compound(field)
+    }
+
+    #[inline(never)]
+    fn survey_compound(self, mut field: &[u8]) -> Option<Survey> {
+        let mut survey = Survey::default();
         while !field.is_empty() {
             survey.defaults += u32::from(self.read(&mut field)?.other == [0]);
             survey.routes += 1;
