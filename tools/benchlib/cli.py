@@ -14,7 +14,7 @@ from benchlib.context import Bench
 from benchlib.feeds import NAMES, Feeds
 from benchlib.programs import Programs
 from benchlib.report import Table, notice
-from benchlib.sections import cores, decode, floor, io, scale, soak, speed, v4
+from benchlib.sections import cores, decode, floor, history, io, scale, soak, speed, v4
 
 SECTIONS: dict[str, Callable[[Bench], Table]] = {
     "speed": speed.run,
@@ -24,6 +24,7 @@ SECTIONS: dict[str, Callable[[Bench], Table]] = {
     "io": io.run,
     "floor": floor.run,
     "scale": scale.run,
+    "history": history.run,
     "soak": soak.run,
 }
 
@@ -37,7 +38,7 @@ def positive(text: str) -> int:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description="Measures bmplake against its targets. Set BMPLAKE_CORPUS to add real feeds, and "
-        "TMPDIR to choose the disk, which needs about 4 GB.",
+        "TMPDIR to choose the disk, which needs about 10 GB.",
         epilog="Exit status: 0 if every target is met, 1 if one is missed, 2 if a measurement failed.",
     )
     add = parser.add_argument

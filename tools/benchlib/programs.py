@@ -45,6 +45,10 @@ class Programs:
         return self._release("bmplake-benches", "bmplake-decode-bench")
 
     @cached_property
+    def fill_archive(self) -> Path:
+        return self._release("bmplake-benches", "bmplake-fill-archive")
+
+    @cached_property
     def rivals(self) -> Path:
         return self._release("bmplake-rivals", "bmplake-rivals", ROOT / "tools" / "rivals")
 
