@@ -71,9 +71,10 @@ impl Dictionary {
             return *key;
         }
         let word = number as u64;
-        match self.table.find(self.hasher.hash_one(word), |entry| entry.0 == word) {
+        let hash = self.hasher.hash_one(word);
+        match self.table.find(hash, |entry| entry.0 == word) {
             Some(entry) => entry.1,
-            None => self.insert(word, number),
+            None => self.insert(hash, word, number),
         }
     }
 
@@ -86,20 +87,21 @@ impl Dictionary {
             _ => self.hasher.hash_one(bytes) | 1 << 63,
         };
         let is_equal = |entry: &(u64, u32)| entry.0 == word && (is_short || self.string(entry.1) == bytes);
-        match self.table.find(self.hasher.hash_one(word), is_equal) {
+        let hash = self.hasher.hash_one(word);
+        match self.table.find(hash, is_equal) {
             Some(entry) => entry.1,
             None => {
                 self.bytes.extend_from_slice(bytes);
-                self.insert(word, self.bytes.len() as i64)
+                self.insert(hash, word, self.bytes.len() as i64)
             }
         }
     }
 
-    fn insert(&mut self, word: u64, number: i64) -> u32 {
+    #[inline]
+    fn insert(&mut self, hash: u64, word: u64, number: i64) -> u32 {
         let key = self.numbers.len() as u32;
         self.numbers.push(number);
-        self.table
-            .insert_unique(self.hasher.hash_one(word), (word, key), |entry| self.hasher.hash_one(entry.0));
+        self.table.insert_unique(hash, (word, key), |entry| self.hasher.hash_one(entry.0));
         key
     }
 }

@@ -42,12 +42,8 @@ pub(crate) struct Plain<'a> {
 }
 
 impl Plain<'_> {
-    pub(crate) fn with_capacity(rows: usize, bytes: usize) -> Self {
-        Self {
-            nulls: Vec::new(),
-            numbers: Vec::with_capacity(rows + SHORT_RUN),
-            bytes: Vec::with_capacity(bytes).into(),
-        }
+    pub(crate) fn with_capacity(rows: usize) -> Self {
+        Self { numbers: Vec::with_capacity(rows + SHORT_RUN), ..Self::default() }
     }
 
     pub(crate) fn rows(&self) -> usize {
@@ -70,14 +66,6 @@ impl Plain<'_> {
             }
             Some(number) => self.numbers.resize(end, number),
         }
-    }
-
-    #[inline(always)]
-    pub(crate) fn push_bytes(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
-        let bytes = self.bytes.to_mut();
-        let start = bytes.len();
-        write(bytes);
-        self.numbers.push((bytes.len() - start) as i64);
     }
 }
 

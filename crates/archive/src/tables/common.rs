@@ -45,7 +45,7 @@ pub(super) struct Stamps {
 
 impl Stamps {
     pub(super) fn with_capacity(rows: usize) -> Self {
-        Self { seqs: Plain::with_capacity(rows, 0), times: Dimension::default() }
+        Self { seqs: Plain::with_capacity(rows), times: Dimension::default() }
     }
 
     #[inline(always)]
@@ -80,7 +80,7 @@ pub(super) struct Headings<'a> {
 
 impl<'a> Headings<'a> {
     pub(super) fn with_capacity(rows: usize) -> Self {
-        let (stamps, router_times) = (Stamps::with_capacity(rows), Plain::with_capacity(rows, 0));
+        let (stamps, router_times) = (Stamps::with_capacity(rows), Plain::with_capacity(rows));
         Self { stamps, sources: Dimension::default(), router_times }
     }
 

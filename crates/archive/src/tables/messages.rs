@@ -43,7 +43,7 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
 
 fn raw(Input { batch, part, raw_routes, .. }: Input, records: Range<usize>) -> Plain {
     let messages = &part.messages[records.clone()];
-    let mut raw = Plain::with_capacity(messages.len(), 0);
+    let mut raw = Plain::with_capacity(messages.len());
     let mut troubled = part.problems.iter().map(|&(position, _)| position as usize).peekable();
     let mut kept = Vec::<Range<usize>>::new();
     for (position, message) in records.zip(messages) {

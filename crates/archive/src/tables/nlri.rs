@@ -10,8 +10,11 @@ use crate::columns::{Columns, Dimension, List, Packing, Plain, non_empty};
 use crate::schema::{Kind, Leaf};
 
 pub(super) struct Rows<'a> {
-    texts: Plain<'a>,
-    addresses: Plain<'a>,
+    /// The rows without a prefix.
+    nulls: Vec<u32>,
+    texts: Vec<u8>,
+    text_lengths: Vec<i64>,
+    addresses: Vec<[u8; 16]>,
     lengths: Vec<Option<u8>>,
     /// What an NLRI has besides its prefix.
     details: Dimension<Option<Nlri<'a>>>,
@@ -19,9 +22,14 @@ pub(super) struct Rows<'a> {
 
 impl<'a> Rows<'a> {
     pub(super) fn with_capacity(rows: usize) -> Self {
-        let (texts, addresses) =
-            (Plain::with_capacity(rows, 20 * rows), Plain::with_capacity(rows, 16 * rows));
-        Self { texts, addresses, lengths: Vec::with_capacity(rows), details: Dimension::default() }
+        Self {
+            nulls: Vec::new(),
+            texts: Vec::with_capacity(20 * rows),
+            text_lengths: Vec::with_capacity(rows),
+            addresses: Vec::with_capacity(rows),
+            lengths: Vec::with_capacity(rows),
+            details: Dimension::default(),
+        }
     }
 
     #[inline(always)]
@@ -51,28 +59,27 @@ impl<'a> Rows<'a> {
     #[inline(always)]
     fn push_prefix(&mut self, prefix: Option<Prefix>) {
         self.lengths.push(prefix.map(|prefix| prefix.length));
-        let Some(prefix) = prefix else {
-            self.texts.push_null();
-            return self.addresses.push_null();
-        };
-        self.texts.push_bytes(
-            #[inline(always)]
-            |out| prefix.write(out),
-        );
-        self.addresses.push_bytes(|out| out.extend_from_slice(&prefix.sortable().to_be_bytes()));
+        let Some(prefix) = prefix else { return self.nulls.push(self.lengths.len() as u32 - 1) };
+        let start = self.texts.len();
+        prefix.write(&mut self.texts);
+        self.text_lengths.push((self.texts.len() - start) as i64);
+        self.addresses.push(prefix.sortable().to_be_bytes());
     }
 
     pub(super) fn columns(self, out: &mut Columns) {
-        let details = &self.details;
+        let (details, widths) = (&self.details, vec![16; self.addresses.len()]);
+        let texts = Plain { nulls: self.nulls.clone(), numbers: self.text_lengths, bytes: self.texts.into() };
+        let addresses =
+            Plain { nulls: self.nulls, numbers: widths, bytes: self.addresses.as_flattened().into() };
         out.add("rd", RD, "The route distinguisher in the NLRI.", details, |nlri| nlri.as_ref()?.rd);
         out.add("path_id", INT64, "The ADD-PATH identifier.", details, |nlri| nlri.as_ref()?.path_id);
         let doc = "MPLS labels. NULL on withdrawals, and no part of a route's key.";
         out.add("labels", Kind::List(Leaf::Int32), doc, details, |nlri| {
             Some(List(nlri.as_ref()?.label_values()))
         });
-        out.add_plain("prefix", TEXT, "`192.0.2.0/24`, with host bits cleared.", Packing::Digits, self.texts);
+        out.add_plain("prefix", TEXT, "`192.0.2.0/24`, with host bits cleared.", Packing::Digits, texts);
         let doc = "The prefix's address as 16 bytes that sort, with IPv4 as `::ffff:a.b.c.d`.";
-        out.add_plain("prefix_addr", BYTES, doc, Packing::Addresses, self.addresses);
+        out.add_plain("prefix_addr", BYTES, doc, Packing::Addresses, addresses);
         out.add("prefix_len", INT32, "The length as written in `prefix`.", &*self.lengths, |&length| length);
         let doc = "For families that are not IP prefixes, the route's key, in hex.";
         out.add("nlri", Kind::Scalar(Leaf::Text(text::hex)), doc, details, |nlri| {

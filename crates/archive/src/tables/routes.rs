@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use bmplake_session::Span;
 use bmplake_session::record::{Marks, RouteRun};
 use bmplake_wire::bmp::{self, RxPeer};
 
@@ -53,8 +54,9 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
 
 /// Loads that depend on nothing overlap, where the same misses among branches would come in turn.
 fn warm(input: Input, runs: &[RouteRun]) {
-    let spans = runs.iter().flat_map(|run| [run.attributes[0], run.nlri]);
-    std::hint::black_box(spans.fold(0, |sum, span| sum ^ input.batch.bytes()[span.start as usize]));
+    let bytes = input.batch.bytes();
+    let first = |span: Span| bytes.get(span.start as usize).copied().unwrap_or(0);
+    std::hint::black_box(runs.iter().fold(0, |sum, run| sum ^ first(run.attributes[0]) ^ first(run.nlri)));
 }
 
 fn tlv_columns(input: Input, marks: Dimension<Option<u32>>, out: &mut Columns) {
