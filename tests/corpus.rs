@@ -18,7 +18,7 @@ const ROUTES: &str = "
         concat(array_to_string(as_path, ' ')), concat(med), concat(local_pref),
         concat(array_to_string(communities, ' '))
     ) ORDER BY seq, nlri_index)
-    FROM routes WHERE prefix IS NOT NULL GROUP BY router";
+    FROM routes WHERE prefix IS NOT NULL AND nlri IS NULL GROUP BY router";
 
 const HEADER: &str = "msg_index action afi safi peer_address peer_asn rd prefix path_id labels next_hop \
                       as_path med local_pref communities";

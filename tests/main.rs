@@ -12,6 +12,7 @@ mod families;
 mod files;
 mod limits;
 mod messages;
+mod other_families;
 mod query;
 mod questions;
 mod quirks;

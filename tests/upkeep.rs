@@ -235,7 +235,8 @@ fn retention_keeps_what_later_times_and_the_last_known_table_need() {
     compact("[retention]\nsize = '1GB'\nraw_size = '1GB'");
     assert_eq!(archive.rows("SELECT count(*), count(raw) FROM messages"), json!([[2, 1]]));
     let mut random = fastrand::Rng::with_seed(1);
-    let bulk = Rev21.message(200, &std::iter::repeat_with(|| random.u8(..)).take(100_000).collect::<Vec<_>>());
+    let bulk =
+        Rev21.message(200, &std::iter::repeat_with(|| random.u8(..)).take(100_000).collect::<Vec<_>>());
     archive.past("big", now - 3 * DAY).send(now - 3 * DAY, &bulk).flush();
     compact("[retention]\nsize = '64KiB'");
     assert_eq!(archive.rows("SELECT prefix FROM routes"), json!([["10.5.0.0/16"]]));

@@ -175,9 +175,14 @@ fn agrees_with_the_model(seed: u64) {
         let config = archive.beside("retention.toml", format!("[retention]\nage = '{age}d'"));
         archive.command("compact").arg("--config").arg(config).succeeds();
         // Should midnight have passed meanwhile, the cut-off is a day later.
-        let marker = std::fs::read_dir(archive.path().join("retention")).unwrap().next().unwrap().unwrap().file_name();
+        let marker =
+            std::fs::read_dir(archive.path().join("retention")).unwrap().next().unwrap().unwrap().file_name();
         let from = time(&format!("{}T00:00:00Z", marker.to_str().unwrap().trim_start_matches("kept-from=")));
-        assert!(from >= cut_off && archive.rows("SELECT min(date) >= getvariable('bmplake_kept_from') FROM routes") == serde_json::json!([[true]]));
+        assert!(
+            from >= cut_off
+                && archive.rows("SELECT min(date) >= getvariable('bmplake_kept_from') FROM routes")
+                    == serde_json::json!([[true]])
+        );
         assert_agrees(&archive, &log, &mut rng, from, "after retention");
     }
     archive.command("verify").succeeds();

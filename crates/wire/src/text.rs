@@ -19,6 +19,14 @@ pub fn hex(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend(bytes.iter().flat_map(|&byte| [HEX[usize::from(byte >> 4)], HEX[usize::from(byte & 15)]]));
 }
 
+/// Hex with a colon between bytes, as for a MAC address.
+pub(crate) fn octets(out: &mut Vec<u8>, bytes: &[u8]) {
+    for (position, byte) in bytes.chunks(1).enumerate() {
+        out.extend((position > 0).then_some(b':'));
+        hex(out, byte);
+    }
+}
+
 /// Runs a formatter into a new string, for paths that are not hot.
 pub fn string(format: impl FnOnce(&mut Vec<u8>)) -> String {
     let mut out = Vec::new();

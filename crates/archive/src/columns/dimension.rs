@@ -34,6 +34,10 @@ impl<E> Dimension<E> {
         dimension
     }
 
+    pub(crate) fn rows(&self) -> usize {
+        self.rows
+    }
+
     /// Adds rows whose entry is the one at this position.
     #[inline(always)]
     pub(crate) fn push_position(&mut self, entry: u32, rows: u32) {

@@ -50,7 +50,7 @@ impl Rows {
         self.hops.push_position(self.next_hops.bytes(&input.batch[run.next_hop]), rows);
     }
 
-    pub(super) fn columns(self, out: &mut Columns) {
+    pub(super) fn columns(self, input: Input, runs: &[RouteRun], out: &mut Columns) {
         let hops = self.next_hops.strings().map(|bytes| NextHop::decode(bytes).unwrap_or_default());
         let hops = &self.hops.with_entries(hops.collect());
         out.add("next_hop", ADDRESS, "Without the RD of a VPN next hop.", hops, |hop| hop.global);
@@ -62,11 +62,11 @@ impl Rows {
         let sets = sets.map(|(block, is_narrow)| {
             Attributes::index(&block[..block.len() - usize::from(is_narrow)], is_narrow)
         });
-        set_columns(&self.sets.with_entries(sets.collect()), out);
+        set_columns(input, runs, &self.sets.with_entries(sets.collect()), out);
     }
 }
 
-fn set_columns(sets: &Dimension<Attributes>, out: &mut Columns) {
+fn set_columns(input: Input, runs: &[RouteRun], sets: &Dimension<Attributes>, out: &mut Columns) {
     let present = sets.entries.iter().fold(0, |present, set| present | set.present());
     let with = |known: Known| sets.only_if(present & known.bit() != 0);
     let number =
@@ -107,12 +107,16 @@ fn set_columns(sets: &Dimension<Attributes>, out: &mut Columns) {
     });
     number(out, "otc", Known::Otc, "Only to Customer (RFC 9234).");
     out.add("aigp", INT64, "The accumulated IGP metric (RFC 7311).", with(Known::Aigp), Attributes::aigp);
-    out.add("srv6_sid", ADDRESS, "The SRv6 service SID.", sets.only_if(false), |_| None::<[u8; 16]>);
+    let sids = match present & Known::PrefixSid.bit() {
+        0 => Dimension::constant(None, sets.rows()),
+        _ => super::nlri::service_sids(input, runs),
+    };
+    out.add("srv6_sid", ADDRESS, "The SRv6 service SID, with transposed bits put back.", &sids, |&sid| sid);
     let doc = "In wire order, always numeric: `65000:1`.";
     out.add("communities", texts(community::standard), doc, with(Known::Communities), |set| {
         items::<4>(set, Known::Communities)
     });
-    let doc = "`rt:65000:1` or `soo:192.0.2.1:1`; `0x` and hex for types without a name.";
+    let doc = "`rt:65000:1`, [another name](families.md#extended-communities), or `0x` and hex.";
     out.add("ext_communities", texts(community::extended), doc, with(Known::ExtCommunities), |set| {
         items::<8>(set, Known::ExtCommunities)
     });

@@ -1,8 +1,7 @@
 //! The columns of `routes` that come from the NLRI.
 
 use bmplake_session::record::RouteRun;
-use bmplake_wire::bgp::{Nlri, Prefix};
-use bmplake_wire::text;
+use bmplake_wire::bgp::{Attributes, Context, Description, Nlri, Prefix, ServiceSid};
 
 use super::Input;
 use super::common::*;
@@ -17,7 +16,49 @@ pub(super) struct Rows<'a> {
     addresses: Vec<[u8; 16]>,
     lengths: Vec<Option<u8>>,
     /// What an NLRI has besides its prefix.
-    details: Dimension<Option<Nlri<'a>>>,
+    details: Dimension<Option<Detail<'a>>>,
+}
+
+#[derive(PartialEq)]
+struct Detail<'a> {
+    nlri: Nlri<'a>,
+    /// For families that are not IP prefixes.
+    described: Option<Box<Description>>,
+}
+
+/// A run's attributes in one piece.
+fn attribute_block(input: Input, run: &RouteRun) -> Vec<u8> {
+    run.attributes.map(|span| &input.batch[span]).concat()
+}
+
+fn routes_of<'a>(input: Input<'a>, run: &RouteRun) -> impl Iterator<Item = Nlri<'a>> {
+    run.layout.routes(&input.batch[run.nlri], run.nlri.length as usize)
+}
+
+/// Each row's SRv6 service SID, which takes bits from both its attributes and its NLRI.
+pub(super) fn service_sids(input: Input, runs: &[RouteRun]) -> Dimension<Option<[u8; 16]>> {
+    let mut sids = Dimension::default();
+    for run in runs {
+        let block = attribute_block(input, run);
+        let attributes = Attributes::index(&block, run.two_byte_asns);
+        if run.routes == 0 {
+            sids.push(None, 1);
+        }
+        for nlri in routes_of(input, run) {
+            let evpn = if run.layout.family.is_evpn() { nlri.other } else { &[] };
+            let sid = ServiceSid::find(&attributes, matches!(evpn, [1..=3, ..])).and_then(|sid| {
+                let described =
+                    || Description::of(run.layout.family, non_empty(evpn)?, &Context::default()).label_field;
+                sid.with(
+                    nlri.label_field()
+                        .or_else(|| ServiceSid::evpn_label_field(evpn, &attributes))
+                        .or_else(described),
+                )
+            });
+            sids.push(sid, 1);
+        }
+    }
+    sids
 }
 
 impl<'a> Rows<'a> {
@@ -44,15 +85,29 @@ impl<'a> Rows<'a> {
                 _ => self.details.push(None, run.routes),
             }
         } else {
-            self.push_detailed(run.layout.routes(bytes, length), run.routes == 0);
+            self.push_detailed(input, run);
         }
     }
 
     #[inline(never)]
-    fn push_detailed(&mut self, routes: impl Iterator<Item = Nlri<'a>>, is_end_of_rib: bool) {
-        for nlri in routes.map(Some).chain(is_end_of_rib.then_some(None)) {
-            self.push_prefix(nlri.and_then(|nlri| nlri.prefix));
-            self.details.push(nlri.map(|nlri| Nlri { prefix: None, ..nlri }), 1);
+    fn push_detailed(&mut self, input: Input<'a>, run: &RouteRun) {
+        if run.routes == 0 {
+            self.push_prefix(None);
+            self.details.push(None, 1);
+        }
+        let mut context = None;
+        for nlri in routes_of(input, run) {
+            let described = non_empty(nlri.other).map(|bytes| {
+                let context = context.get_or_insert_with(|| {
+                    Context::new(
+                        run.layout.withdrawn,
+                        &Attributes::index(&attribute_block(input, run), false),
+                    )
+                });
+                Box::new(Description::of(run.layout.family, bytes, context))
+            });
+            self.push_prefix(described.as_ref().map_or(nlri.prefix, |described| described.prefix));
+            self.details.push(Some(Detail { nlri: Nlri { prefix: None, ..nlri }, described }), 1);
         }
     }
 
@@ -71,22 +126,28 @@ impl<'a> Rows<'a> {
         let texts = Plain { nulls: self.nulls.clone(), numbers: self.text_lengths, bytes: self.texts.into() };
         let addresses =
             Plain { nulls: self.nulls, numbers: widths, bytes: self.addresses.as_flattened().into() };
-        out.add("rd", RD, "The route distinguisher in the NLRI.", details, |nlri| nlri.as_ref()?.rd);
-        out.add("path_id", INT64, "The ADD-PATH identifier.", details, |nlri| nlri.as_ref()?.path_id);
-        let doc = "MPLS labels. NULL on withdrawals, and no part of a route's key.";
-        out.add("labels", Kind::List(Leaf::Int32), doc, details, |nlri| {
-            Some(List(nlri.as_ref()?.label_values()))
+        fn described<'d>(detail: &'d Option<Detail>) -> Option<&'d Description> {
+            detail.as_ref()?.described.as_deref()
+        }
+        out.add("rd", RD, "The route distinguisher in the NLRI.", details, |detail| {
+            detail.as_ref()?.nlri.rd.copied().or_else(|| described(detail)?.rd)
+        });
+        out.add("path_id", INT64, "The ADD-PATH identifier.", details, |detail| {
+            detail.as_ref()?.nlri.path_id
+        });
+        let doc = "MPLS labels, or EVPN's VNIs. NULL on withdrawals, and no part of a route's key.";
+        out.add("labels", Kind::List(Leaf::Int32), doc, details, |detail| {
+            let others = described(detail).into_iter().flat_map(|described| described.labels.iter().copied());
+            Some(List(detail.as_ref()?.nlri.label_values().chain(others)))
         });
         out.add_plain("prefix", TEXT, "`192.0.2.0/24`, with host bits cleared.", Packing::Digits, texts);
         let doc = "The prefix's address as 16 bytes that sort, with IPv4 as `::ffff:a.b.c.d`.";
         out.add_plain("prefix_addr", BYTES, doc, Packing::Addresses, addresses);
         out.add("prefix_len", INT32, "The length as written in `prefix`.", &*self.lengths, |&length| length);
-        let doc = "For families that are not IP prefixes, the route's key, in hex.";
-        out.add("nlri", Kind::Scalar(Leaf::Text(text::hex)), doc, details, |nlri| {
-            non_empty(nlri.as_ref()?.other)
-        });
-        out.add("nlri_detail", TEXT, "The fields of `nlri`, as JSON.", details.only_if(false), |_| {
-            None::<String>
+        let doc = "For [other families](families.md), the route's key.";
+        out.add("nlri", TEXT, doc, details, |detail| Some(&*described(detail)?.key));
+        out.add("nlri_detail", TEXT, "Its fields, as JSON.", details, |detail| {
+            serde_json::to_string(Some(&described(detail)?.fields).filter(|fields| !fields.is_empty())?).ok()
         });
     }
 }

@@ -48,7 +48,7 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
     out.add("safi", INT32, "The subsequent address family.", &kinds, |(_, family)| family.safi);
 
     nlri.columns(out);
-    paths.columns(out);
+    paths.columns(input, runs, out);
     tlv_columns(input, marks, out);
 }
 

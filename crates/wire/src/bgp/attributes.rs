@@ -251,6 +251,10 @@ impl<'a> Attributes<'a> {
         )
     }
 
+    pub(super) fn extended_communities(&self) -> &'a [[u8; 8]] {
+        self.get(Known::ExtCommunities).unwrap_or_default().as_chunks().0
+    }
+
     /// The metric, if it fits a signed column.
     pub fn aigp(&self) -> Option<i64> {
         text::unsigned(self.get(Known::Aigp)?.get(3..11)?).try_into().ok()

@@ -3,16 +3,20 @@
 mod as_path;
 mod attributes;
 pub mod community;
+mod families;
 mod nlri;
 mod notification;
 mod open;
+mod srv6;
 mod update;
 
 pub use as_path::AsPath;
 pub use attributes::{Attribute, Attributes, Known, NextHop};
+pub use families::{Context, Description};
 pub use nlri::{Family, Layout, Nlri, Prefix, Survey};
 pub use notification::Notification;
 pub use open::{AddPath, Capability, Open};
+pub use srv6::ServiceSid;
 pub use update::{Field, Update};
 
 use crate::{Error, Fault, Reader};

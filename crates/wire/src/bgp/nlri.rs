@@ -36,6 +36,10 @@ impl Family {
         if self.afi == 1 { 32 } else { 128 }
     }
 
+    pub fn is_evpn(self) -> bool {
+        self == Self { afi: 25, safi: 70 }
+    }
+
     /// Whether an NLRI is an IP prefix and nothing else.
     #[inline]
     pub fn is_plain_prefix(self) -> bool {
@@ -119,6 +123,11 @@ pub struct Nlri<'a> {
 }
 
 impl Nlri<'_> {
+    /// All 24 bits of the first label's field.
+    pub fn label_field(&self) -> Option<u32> {
+        self.labels.get(..3).map(|field| text::unsigned(field) as u32)
+    }
+
     pub fn label_values(&self) -> impl Iterator<Item = u32> {
         self.labels.chunks_exact(3).map(|label| text::unsigned(label) as u32 >> 4)
     }
