@@ -7,6 +7,7 @@ mod back_ends;
 mod balance;
 mod corpus;
 mod drafts;
+mod export;
 mod failures;
 mod families;
 mod files;

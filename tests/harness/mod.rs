@@ -25,7 +25,7 @@ pub(crate) use collector::{Collector, Io};
 pub(crate) use corpus::{Stream, corpus_file, streams};
 pub(crate) use messages::*;
 pub(crate) use past::{DAY, PastSession, time};
-pub(crate) use program::{Run, bmplake, duckdb};
+pub(crate) use program::{Run, bmplake, duckdb, installed};
 
 /// How long anything may take on a busy machine. No test passes or fails by speed.
 const PATIENCE: Duration = Duration::from_secs(120);

@@ -11,6 +11,16 @@ pub(crate) fn duckdb() -> Command {
     Command::new(std::env::var_os("BMPLAKE_DUCKDB").unwrap_or("duckdb".into()))
 }
 
+/// `None`, with a note that the test is skipped, where a program is not on the PATH.
+pub(crate) fn installed(program: &str) -> Option<Command> {
+    let is_there =
+        std::env::split_paths(&std::env::var_os("PATH")?).any(|directory| directory.join(program).is_file());
+    if !is_there {
+        super::skip(&format!("{program} is not installed"));
+    }
+    is_there.then(|| Command::new(program))
+}
+
 pub(crate) trait Run {
     /// Expects success, and returns the standard output.
     fn succeeds(&mut self) -> String;

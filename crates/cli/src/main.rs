@@ -5,6 +5,7 @@
 mod background;
 mod commands;
 mod config;
+mod export;
 mod input;
 mod output;
 mod panics;

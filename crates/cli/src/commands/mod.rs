@@ -2,6 +2,7 @@
 
 mod collect;
 mod compact;
+mod export;
 mod query;
 mod questions;
 mod replay;
@@ -25,6 +26,8 @@ pub(crate) enum Command {
     Query(query::Args),
     #[command(flatten)]
     Question(questions::Command),
+    /// Write a session's exact bytes, or routes as MRT
+    Export(export::Args),
     /// Send raw BMP files to a station, each as one session
     Replay(replay::Args),
 }
@@ -39,6 +42,7 @@ impl Command {
             Self::Verify(args) => compact::verify(args, &config.archive),
             Self::Query(args) => query::run(args, &config.archive),
             Self::Question(command) => questions::run(command, &config.archive),
+            Self::Export(args) => export::run(args, &config.archive),
             Self::Replay(args) => replay::run(args),
         }
     }

@@ -126,7 +126,7 @@ pub(crate) struct Common {
     format: Format,
 }
 
-fn time(text: &str) -> Result<Timestamp, typed::Mistyped> {
+pub(super) fn time(text: &str) -> Result<Timestamp, typed::Mistyped> {
     typed::time(text, Timestamp::now())
 }
 

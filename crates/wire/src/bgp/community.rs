@@ -70,6 +70,31 @@ pub fn extended(out: &mut Vec<u8>, bytes: &[u8]) {
     };
 }
 
+/// The reverse of [`extended`], for those that unicast routes carry. A small AS takes the two-byte layout.
+pub fn parse_extended(text: &str) -> Option<[u8; 8]> {
+    let typed = |kind: u64, value: u64| (value < 1 << 48).then_some(kind << 48 | value);
+    let bits = match text.split_once(':') {
+        None => u64::from_str_radix(text.strip_prefix("0x")?, 16).ok()?,
+        Some((name @ ("rt" | "soo"), value)) => {
+            let (administrator, number) = value.split_once(':')?;
+            let (subtype, number) =
+                (if name == "rt" { 2 } else { 3 }, u64::from(number.parse::<u32>().ok()?));
+            match (administrator.parse::<u32>(), administrator.parse::<std::net::Ipv4Addr>()) {
+                (Ok(asn @ ..=0xffff), _) => typed(subtype, u64::from(asn) << 32 | number)?,
+                (Ok(asn), _) => typed(0x200 | subtype, u64::from(asn) << 16 | number)?,
+                (_, address) => typed(0x100 | subtype, u64::from(address.ok()?.to_bits()) << 16 | number)?,
+            }
+        }
+        Some(("color", color)) => typed(0x030b, color.parse().ok()?)?,
+        Some(("encapsulation", name)) => {
+            typed(0x030c, (0..20).find(|&kind| tunnel_name(kind) == Some(name)).or(name.parse().ok())?)?
+        }
+        Some(("router-mac", mac)) => typed(0x0603, u64::from_str_radix(&mac.replace(':', ""), 16).ok()?)?,
+        _ => return None,
+    };
+    Some(bits.to_be_bytes())
+}
+
 fn tunnel_name(kind: u64) -> Option<&'static str> {
     Some(match kind {
         2 => "gre",

@@ -1,0 +1,199 @@
+//! A row of `routes` as BGP bytes. Rows outlive raw bytes, and have their AS paths merged.
+
+use std::net::{IpAddr, Ipv4Addr};
+
+use bmplake_wire::bgp::community;
+use ipnet::IpNet;
+use serde::Deserialize;
+
+use super::unhex;
+
+pub(super) const COLUMNS: &str = "afi, safi, prefix, prefix_addr, prefix_len, path_id, next_hop, next_hop_link_local,
+    as_path, as_path_text, origin, med, local_pref, atomic_aggregate, aggregator, originator_id, cluster_list, otc, aigp,
+    communities, ext_communities, large_communities,
+    others := [{code: other.type, flags: other.flags, value: hex(other.value)} FOR other IN other_attributes]";
+
+const WELL_KNOWN: u8 = 0x40;
+const OPTIONAL: u8 = 0x80;
+const TRANSITIVE: u8 = 0xc0;
+const EXTENDED_LENGTH: u8 = 0x10;
+
+#[derive(Deserialize)]
+pub(super) struct Route {
+    pub(super) afi: u16,
+    pub(super) safi: u8,
+    pub(super) prefix: IpNet,
+    pub(super) path_id: Option<u32>,
+    next_hop: Option<IpAddr>,
+    next_hop_link_local: Option<IpAddr>,
+    as_path: Option<Vec<u32>>,
+    as_path_text: Option<String>,
+    origin: Option<String>,
+    med: Option<u32>,
+    local_pref: Option<u32>,
+    atomic_aggregate: Option<bool>,
+    aggregator: Option<String>,
+    originator_id: Option<Ipv4Addr>,
+    cluster_list: Option<Vec<Ipv4Addr>>,
+    otc: Option<u32>,
+    aigp: Option<u64>,
+    communities: Option<Vec<String>>,
+    ext_communities: Option<Vec<String>>,
+    large_communities: Option<Vec<String>>,
+    others: Option<Vec<Other>>,
+}
+
+#[derive(Deserialize)]
+struct Other {
+    code: u8,
+    flags: u8,
+    value: String,
+}
+
+pub(super) fn octets(address: IpAddr) -> Vec<u8> {
+    match address {
+        IpAddr::V4(address) => address.octets().into(),
+        IpAddr::V6(address) => address.octets().into(),
+    }
+}
+
+/// `None`, here and below, where something is too long for its length field.
+pub(super) fn sized(value: &[u8]) -> Option<Vec<u8>> {
+    Some([&u16::try_from(value.len()).ok()?.to_be_bytes(), value].concat())
+}
+
+fn attribute(flags: u8, code: u8, value: &[u8]) -> Option<Vec<u8>> {
+    Some(match u8::try_from(value.len()) {
+        Ok(length) => [&[flags & !EXTENDED_LENGTH, code, length], value].concat(),
+        Err(_) => [&[flags | EXTENDED_LENGTH, code], &*sized(value)?].concat(),
+    })
+}
+
+/// Numbers between colons, each `width` bytes wide.
+fn numbers(texts: &[String], width: usize) -> Vec<u8> {
+    let numbers =
+        texts.iter().flat_map(|text| text.split(':')).filter_map(|number| number.parse::<u32>().ok());
+    numbers.flat_map(|number| number.to_be_bytes().into_iter().skip(4 - width)).collect()
+}
+
+impl Route {
+    /// The length and the significant bytes.
+    pub(super) fn nlri(&self) -> Vec<u8> {
+        let length = self.prefix.prefix_len();
+        [&[length], &octets(self.prefix.addr())[..length.div_ceil(8).into()]].concat()
+    }
+
+    /// Whether it needs no multiprotocol attribute.
+    fn is_classic(&self) -> bool {
+        (self.afi, self.safi) == (1, 1) && self.next_hop.is_none_or(|hop| hop.is_ipv4())
+    }
+
+    /// Readers expect an address, so a missing one is written as zeros.
+    fn next_hops(&self) -> Vec<u8> {
+        let mut hops = self.next_hop.map_or_else(|| vec![0; if self.afi == 1 { 4 } else { 16 }], octets);
+        hops.extend(self.next_hop_link_local.into_iter().flat_map(octets));
+        [&[hops.len() as u8], &*hops].concat()
+    }
+
+    /// For a RIB entry, whose MP_REACH_NLRI has the next hop alone (RFC 6396 section 4.3.4).
+    pub(super) fn entry_attributes(&self) -> Option<Vec<u8>> {
+        self.attributes((!self.is_classic()).then(|| self.next_hops()))
+    }
+
+    /// The body of an UPDATE.
+    pub(super) fn update(&self, is_withdrawn: bool) -> Option<Vec<u8>> {
+        let nlri = [self.path_id.into_iter().flat_map(u32::to_be_bytes).collect(), self.nlri()].concat();
+        let family = [&self.afi.to_be_bytes()[..], &[self.safi]].concat();
+        let (withdrawn, attributes, announced) = match (is_withdrawn, self.is_classic()) {
+            (true, true) => (nlri, Vec::new(), Vec::new()),
+            (true, false) => (Vec::new(), attribute(OPTIONAL, 15, &[family, nlri].concat())?, Vec::new()),
+            (false, true) => (Vec::new(), self.attributes(None)?, nlri),
+            (false, false) => (
+                Vec::new(),
+                self.attributes(Some([family, self.next_hops(), vec![0], nlri].concat()))?,
+                Vec::new(),
+            ),
+        };
+        Some([sized(&withdrawn)?, sized(&attributes)?, announced].concat())
+    }
+
+    pub(super) fn has_lost_communities(&self) -> bool {
+        self.ext_communities.iter().flatten().any(|text| community::parse_extended(text).is_none())
+    }
+
+    fn attributes(&self, reach: Option<Vec<u8>>) -> Option<Vec<u8>> {
+        let number = |value: u32| value.to_be_bytes().to_vec();
+        let origin =
+            ["igp", "egp", "incomplete"].iter().position(|&name| self.origin.as_deref() == Some(name));
+        let aggregator = self.aggregator.as_ref().and_then(|text| text.split_once(':'));
+        let aggregator = aggregator.and_then(|(asn, address)| {
+            Some([number(asn.parse().ok()?), octets(address.parse().ok()?)].concat())
+        });
+        let extended: Vec<u8> = self
+            .ext_communities
+            .iter()
+            .flatten()
+            .filter_map(|text| community::parse_extended(text))
+            .flatten()
+            .collect();
+        let mut all = vec![
+            (1, WELL_KNOWN, origin.map(|origin| vec![origin as u8])),
+            (2, WELL_KNOWN, self.as_path.as_deref().map(|asns| self.segments(asns))),
+            (3, WELL_KNOWN, self.next_hop.filter(|_| self.is_classic()).map(octets)),
+            (4, OPTIONAL, self.med.map(number)),
+            (5, WELL_KNOWN, self.local_pref.map(number)),
+            (6, WELL_KNOWN, self.atomic_aggregate.map(|_| Vec::new())),
+            (7, TRANSITIVE, aggregator),
+            (8, TRANSITIVE, self.communities.as_deref().map(|texts| numbers(texts, 2))),
+            (9, OPTIONAL, self.originator_id.map(|id| id.octets().into())),
+            (
+                10,
+                OPTIONAL,
+                self.cluster_list.as_ref().map(|ids| ids.iter().flat_map(Ipv4Addr::octets).collect()),
+            ),
+            (14, OPTIONAL, reach),
+            (16, TRANSITIVE, Some(extended).filter(|bytes| !bytes.is_empty())),
+            (26, OPTIONAL, self.aigp.map(|metric| [&[1, 0, 11][..], &metric.to_be_bytes()].concat())),
+            (32, TRANSITIVE, self.large_communities.as_deref().map(|texts| numbers(texts, 4))),
+            (35, TRANSITIVE, self.otc.map(number)),
+        ];
+        // Those of a type above are malformed or repeated, and the two of RFC 6793 would be misread.
+        for other in self.others.iter().flatten() {
+            if !matches!(other.code, 15 | 17 | 18) && all.iter().all(|known| known.0 != other.code) {
+                all.push((other.code, other.flags, unhex(&other.value).ok()));
+            }
+        }
+        all.sort_by_key(|&(code, ..)| code);
+        let present =
+            all.into_iter().filter_map(|(code, flags, value)| Some(attribute(flags, code, &value?)));
+        Some(present.collect::<Option<Vec<_>>>()?.concat())
+    }
+
+    /// `as_path_text` has the numbers of `as_path`, with brackets around those outside a plain sequence.
+    fn segments(&self, asns: &[u32]) -> Vec<u8> {
+        let mut segments = vec![(2, Vec::new())];
+        let Some(text) = &self.as_path_text else { return encode_segments(&[(2, asns.into())]) };
+        for piece in text.split_inclusive(|c: char| !c.is_ascii_digit()) {
+            let asn = piece.trim_end_matches(|c: char| !c.is_ascii_digit()).parse::<u32>().ok();
+            segments.last_mut().into_iter().for_each(|segment| segment.1.extend(asn));
+            let kind = match piece.chars().last() {
+                Some('{') => 1,
+                Some('}' | ')' | ']') => 2,
+                Some('(') => 3,
+                Some('[') => 4,
+                _ => continue,
+            };
+            segments.push((kind, Vec::new()));
+        }
+        encode_segments(&segments)
+    }
+}
+
+fn encode_segments(segments: &[(u8, Vec<u32>)]) -> Vec<u8> {
+    let pieces = segments.iter().flat_map(|(kind, asns)| asns.chunks(255).map(move |asns| (*kind, asns)));
+    pieces
+        .flat_map(|(kind, asns)| {
+            [kind, asns.len() as u8].into_iter().chain(asns.iter().flat_map(|asn| asn.to_be_bytes()))
+        })
+        .collect()
+}
