@@ -6,6 +6,7 @@
 mod budget;
 mod columns;
 mod encode;
+mod import;
 mod journal;
 mod layout;
 mod schema;
@@ -15,6 +16,7 @@ mod threads;
 pub mod upkeep;
 
 pub use encode::{EncodeOptions, Encoder};
+pub use import::{Import, Importer};
 #[cfg(feature = "fuzzing")]
 pub use journal::fuzzing::fuzz_journal;
 pub use layout::{Partition, instance_value, router_value};

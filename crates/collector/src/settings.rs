@@ -76,7 +76,7 @@ impl Settings {
         self.allow.is_empty() && !listener.ip().to_canonical().is_loopback()
     }
 
-    pub(crate) fn identify(&self, source: SocketAddr, listener: &Listener) -> NewSession {
+    pub fn identify(&self, source: SocketAddr, listener: &Listener) -> NewSession {
         let address = source.ip().to_canonical();
         let router = self.routers.get(&address);
         let name = router.and_then(|router| router.name.clone());

@@ -3,6 +3,7 @@
 mod collect;
 mod compact;
 mod export;
+mod import;
 mod query;
 mod questions;
 mod replay;
@@ -28,6 +29,8 @@ pub(crate) enum Command {
     Question(questions::Command),
     /// Write a session's exact bytes, or routes as MRT
     Export(export::Args),
+    /// Add raw BMP, packet captures or MRT files to the archive
+    Import(import::Args),
     /// Send raw BMP files to a station, each as one session
     Replay(replay::Args),
 }
@@ -43,6 +46,7 @@ impl Command {
             Self::Query(args) => query::run(args, &config.archive),
             Self::Question(command) => questions::run(command, &config.archive),
             Self::Export(args) => export::run(args, &config.archive),
+            Self::Import(args) => import::run(args, &config),
             Self::Replay(args) => replay::run(args),
         }
     }

@@ -15,7 +15,7 @@ const CLOSE_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Raw BMP, plain or compressed with gzip or zstd; - is standard input
+    /// Raw BMP, plain or compressed with gzip, bzip2 or zstd; - is standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// The station, as host:port
