@@ -82,6 +82,18 @@ fn routes_without_the_agreed_path_ids_are_kept_with_a_warning() {
 }
 
 #[test]
+fn a_prefix_without_its_agreed_path_id_is_not_read_as_a_default_route() {
+    let peer = Peer::default();
+    let up = up_with_add_path(&peer, Family::IPV4, AddPath::Both, Some(AddPath::Both));
+    let [small_id, large_id, plain] =
+        ["00000001 00", "7fc00002 00", "1a c0000200"].map(|nlri| monitor_hex(&peer, "", nlri));
+    assert_eq!(
+        archived(&[up, small_id, large_id, plain]).rows(&routes("prefix, path_id")),
+        json!([["0.0.0.0/0", 1, false], ["0.0.0.0/0", 0x7fc0_0002, false], ["192.0.2.0/26", null, true]])
+    );
+}
+
+#[test]
 fn a_two_byte_as_path_against_the_flag_is_read_so_for_that_message_alone() {
     let peer = Peer::default();
     let paths = ["02 02 fbf4 fbf5", "02 02 00010002 0201fbf4"];

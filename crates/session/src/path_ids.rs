@@ -73,6 +73,11 @@ pub fn agreed_path_ids(header: &PeerHeader, up: &PeerUp) -> Vec<PathIds> {
 pub(crate) fn survey(field: &Field, path_ids: bool) -> Option<(Layout, Survey)> {
     let layout = Layout { family: field.family, withdrawn: field.withdrawn, path_ids };
     match layout.survey(field.nlri.rest()) {
+        // A plain 192.0.2.0/26 also reads as a default route, with an identifier far beyond a router's count.
+        Some(survey) if path_ids && survey.defaults > 0 && field.nlri.rest().first() != Some(&0) => {
+            let plain = other_reading(layout, field.nlri.rest()).filter(|(_, plain)| plain.defaults == 0);
+            plain.or(Some((layout, survey)))
+        }
         // No router repeats a default route, but the zeros of a path identifier read like that.
         Some(survey) if path_ids || survey.defaults < 2 => Some((layout, survey)),
         doubtful => other_reading(layout, field.nlri.rest()).or(doubtful.map(|survey| (layout, survey))),
