@@ -1,0 +1,1 @@
+"""Checks bmplake against other people's programs, all on loopback."""
