@@ -25,6 +25,7 @@ struct Share {
 
 /// An instance's directory name, and a session.
 type Key = (String, String);
+type Days<'a> = Vec<(Date, &'a Share)>;
 
 /// Where a router's tables come from.
 pub(super) struct Survey {
@@ -92,7 +93,7 @@ impl Survey {
     }
 
     /// The newest snapshot before `end`, and the days from there to `end`.
-    fn since_snapshot(&self, key: &Key, end: Date) -> Result<(Option<Source>, Vec<(Date, &Share)>)> {
+    fn since_snapshot(&self, key: &Key, end: Date) -> Result<(Option<Source>, Days<'_>)> {
         let base = self.made.get(key).and_then(|days| days.range(..end).next_back());
         let days = self.shares.get(key).into_iter().flat_map(|days| days.range(..end));
         let days = days
