@@ -21,4 +21,6 @@ mod query;
 mod questions;
 mod quirks;
 mod replay;
+mod transport;
+mod transport_tls;
 mod upkeep;

@@ -11,12 +11,13 @@ use std::time::{Duration, SystemTime};
 use bmplake_archive::{NewSession, Recorder};
 use bmplake_session::EndReason;
 use rustix::net::Shutdown;
-use tokio::sync::OwnedSemaphorePermit;
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio::time::sleep;
 use tracing::field::display;
 
 use crate::balance::{Load, Place};
 use crate::buffers::{LARGEST, SMALL};
+use crate::forward::Copies;
 use crate::io::Stream;
 use crate::shard::Shard;
 
@@ -30,15 +31,18 @@ const BALANCE_BYTES: u64 = 1 << 20;
 /// The part of a connection that can move between shards.
 pub(crate) struct Session {
     pub(crate) recorder: Recorder,
+    copies: Copies,
     _seat: OwnedSemaphorePermit,
+    /// Dropped with the session, which tells whoever dialled it.
+    pub(crate) alive: Option<oneshot::Sender<()>>,
 }
 
 impl Session {
-    pub(crate) fn start(shard: &Shard, new: NewSession, seat: OwnedSemaphorePermit) -> Self {
+    pub(crate) fn start(shard: &Shard, new: NewSession, seat: OwnedSemaphorePermit, copies: Copies) -> Self {
         let (router, source) = (String::from_utf8_lossy(&new.router).into_owned(), new.source.map(display));
         let recorder = shard.intake.start(new, now());
         tracing::info!(?router, source, session = %recorder.session_id(), "session started");
-        Self { recorder, _seat: seat }
+        Self { recorder, copies, _seat: seat, alive: None }
     }
 
     pub(crate) fn end(self, reason: EndReason) {
@@ -62,7 +66,7 @@ impl Session {
 pub(crate) async fn serve(shard: &Shard, stream: Stream, mut session: Session, load: Option<Load>) {
     let connection = Connection { shard, stream, received: 0.into(), cut_at: None.into() };
     let outcome = {
-        let mut reading = pin!(connection.read_into(&mut session.recorder, load));
+        let mut reading = pin!(connection.read_into(&mut session.recorder, &mut session.copies, load));
         tokio::select! {
             biased;
             outcome = &mut reading => outcome,
@@ -89,7 +93,12 @@ struct Connection<'a> {
 }
 
 impl Connection<'_> {
-    async fn read_into(&self, recorder: &mut Recorder, mut load: Option<Load>) -> Outcome {
+    async fn read_into(
+        &self,
+        recorder: &mut Recorder,
+        copies: &mut Copies,
+        mut load: Option<Load>,
+    ) -> Outcome {
         let mut small = Vec::with_capacity(SMALL);
         let mut busy = load.is_some();
         let mut balance_at = BALANCE_BYTES;
@@ -127,10 +136,15 @@ impl Connection<'_> {
                     io::ErrorKind::ConnectionReset | io::ErrorKind::BrokenPipe => {
                         return Outcome::End(EndReason::Reset);
                     }
+                    io::ErrorKind::InvalidData => {
+                        self.shard.not_bmp(recorder.session_id(), format_args!("TLS: {error}"));
+                        return Outcome::End(EndReason::Reset);
+                    }
                     // Unanswered keepalives end as a timeout, or as the ICMP error that came instead.
                     _ => return Outcome::End(EndReason::Timeout),
                 },
             }
+            copies.send(buffer);
             if let Err(error) = recorder.record(buffer, now()) {
                 self.shard.not_bmp(recorder.session_id(), error.fault);
                 return Outcome::End(EndReason::FramingError);
@@ -144,7 +158,8 @@ impl Connection<'_> {
 
     /// Call it only between reads, so that all that is unread stays in the socket.
     fn departure(&self) -> Option<Outcome> {
-        let place = self.shard.better_place().filter(|_| self.cut_at.get().is_none())?;
+        let place =
+            self.shard.better_place().filter(|_| self.cut_at.get().is_none() && self.stream.can_move())?;
         Some(Outcome::Move(self.stream.as_fd().try_clone_to_owned().ok()?.into(), place))
     }
 
@@ -167,7 +182,7 @@ impl Connection<'_> {
     }
 
     fn unread(&self) -> u64 {
-        rustix::io::ioctl_fionread(&self.stream).unwrap_or(0)
+        self.stream.unread()
     }
 }
 

@@ -7,28 +7,39 @@
 mod balance;
 mod buffers;
 mod connection;
+mod forward;
 mod io;
 mod listen;
+mod proxy;
 mod settings;
 mod shard;
 
 use std::net::{SocketAddr, TcpListener};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 use bmplake_archive::Store;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+pub use rustls::pki_types::DnsName;
 use tokio::sync::watch;
 
 use crate::balance::Balance;
+use crate::forward::{Forwarder, Stations};
 pub use crate::io::Backend;
-pub use crate::settings::{DEFAULT_LISTENER, Listener, Router, Settings};
-use crate::shard::{Common, Shard};
+pub use crate::settings::{DEFAULT_LISTENER, Forward, Listener, Router, Settings, Tls};
+use crate::shard::{Common, Entrance, Shard};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("cannot listen on {address}")]
     Listen { address: SocketAddr, source: std::io::Error },
+    #[error("cannot use {key} {path:?}: {why}")]
+    Tls { key: &'static str, path: PathBuf, why: String },
+    #[error("cannot forward to {0}: this collector listens there")]
+    Loop(SocketAddr),
+    #[error("cannot start forwarding")]
+    Forward(#[source] std::io::Error),
     #[error("io_uring is not available (`--io epoll` works without it)")]
     NoUring(#[source] std::io::Error),
     #[error("cannot start a shard")]
@@ -40,6 +51,7 @@ pub struct Collector {
     settings: Settings,
     backend: Backend,
     addresses: Vec<SocketAddr>,
+    entrances: Vec<Arc<Entrance>>,
     /// For each shard, a socket for each listener.
     sockets: Vec<Vec<TcpListener>>,
 }
@@ -51,10 +63,18 @@ impl Collector {
         settings.max_sessions = sessions_within_file_limit(&settings);
         let mut sockets: Vec<Vec<_>> = (0..settings.shards).map(|_| Vec::new()).collect();
         let mut addresses = Vec::new();
-        for &Listener { address, .. } in &settings.listeners {
+        let mut entrances = Vec::new();
+        for listener @ &Listener { address, .. } in &settings.listeners {
+            let tls = listener.tls.as_ref().map(io::tls::acceptor).transpose()?;
+            entrances.push(Arc::new(Entrance { listener: listener.clone(), tls }));
             let (bound, group) =
                 listen::bind(address, settings.shards).map_err(|source| Error::Listen { address, source })?;
-            if settings.is_open_to_all(bound) {
+            if let Some(station) = settings.forward.iter().find(|station| station.reaches(bound)) {
+                return Err(Error::Loop(station.address));
+            }
+            let certified =
+                listener.tls.as_ref().is_some_and(|tls| tls.client_ca.is_some() && !tls.client_optional);
+            if settings.is_open_to_all(bound) && !certified {
                 tracing::warn!(
                     "anyone who can reach {bound} can write to the archive; set `allow` in [collector]"
                 );
@@ -62,18 +82,27 @@ impl Collector {
             addresses.push(bound);
             sockets.iter_mut().zip(group).for_each(|(shard, socket)| shard.push(socket));
         }
-        Ok(Self { settings, backend, addresses, sockets })
+        Ok(Self { settings, backend, addresses, entrances, sockets })
     }
 
     /// Returns once every shard accepts.
     pub fn start(self, store: &Store) -> Result<Running, Error> {
-        let Self { settings, backend, addresses, sockets } = self;
+        let Self { settings, backend, addresses, entrances, sockets } = self;
         // With fewer shards than cores, as under a CPU quota, the scheduler knows better which are free.
         let cores = core_affinity::get_core_ids().filter(|cores| cores.len() == sockets.len());
         let (stop, stopping) = watch::channel(None);
         let (balance, arrivals) = Balance::new(sockets.len());
-        let common = Arc::new(Common::new(settings, balance, store.options().buffered_bytes));
-        let mut running = Running { backend, addresses, stop, shards: Vec::new() };
+        let (stations, forwarder) = Stations::start(&settings).map_err(Error::Forward)?;
+        let (latest, reloaded) = watch::channel(Arc::new(settings.clone()));
+        let common = Arc::new(Common::new(
+            settings,
+            reloaded,
+            entrances,
+            stations,
+            balance,
+            store.options().buffered_bytes,
+        ));
+        let mut running = Running { backend, addresses, stop, latest, forwarder, shards: Vec::new() };
         for (index, (listeners, arrivals)) in sockets.into_iter().zip(arrivals).enumerate() {
             let core = cores.as_ref().map(|cores| cores[index]);
             let (common, intake, stopping) = (Arc::clone(&common), store.intake(), stopping.clone());
@@ -107,7 +136,7 @@ fn sessions_within_file_limit(settings: &Settings) -> usize {
     let files =
         getrlimit(Resource::Nofile).current.and_then(|files| files.try_into().ok()).unwrap_or(usize::MAX);
     let reserved = 24 + settings.shards * (8 + settings.listeners.len());
-    let sessions = files.saturating_sub(reserved).max(1);
+    let sessions = (files.saturating_sub(reserved) / (1 + settings.forward.len())).max(1);
     if sessions < settings.max_sessions {
         tracing::warn!(
             "the limit of {files} open files (ulimit -n) leaves room for only {sessions} sessions"
@@ -121,6 +150,8 @@ pub struct Running {
     backend: Backend,
     addresses: Vec<SocketAddr>,
     stop: watch::Sender<Option<tokio::time::Instant>>,
+    latest: watch::Sender<Arc<Settings>>,
+    forwarder: Option<Forwarder>,
     shards: Vec<JoinHandle<()>>,
 }
 
@@ -138,6 +169,17 @@ impl Running {
         self.shards.len()
     }
 
+    /// Takes who may connect, what routers are called and how they are decoded from `new`, for the sessions
+    /// that start from now on.
+    pub fn reload(&self, new: Settings) {
+        let Settings { allow, routers, use_sys_name, decoding, .. } = new;
+        let old = Settings::clone(&self.latest.borrow());
+        if allow.is_empty() && !old.allow.is_empty() {
+            tracing::warn!("the allow list is now empty, which allows every address");
+        }
+        self.latest.send_replace(Arc::new(Settings { allow, routers, use_sys_name, decoding, ..old }));
+    }
+
     /// Stops accepting, reads what routers have already sent, and ends every session.
     pub fn stop(self) {
         self.stop.send_replace(Some(tokio::time::Instant::now()));
@@ -145,6 +187,9 @@ impl Running {
             if let Err(panic) = shard.join() {
                 std::panic::resume_unwind(panic);
             }
+        }
+        if let Some(Err(panic)) = self.forwarder.map(Forwarder::finish) {
+            std::panic::resume_unwind(panic);
         }
     }
 }

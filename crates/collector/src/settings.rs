@@ -2,29 +2,76 @@
 
 use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use bmplake_archive::NewSession;
 use bmplake_session::Options;
 use ipnet::IpNet;
+use rustls::pki_types::DnsName;
 
 use crate::Backend;
 
 /// Every address of both families.
-pub const DEFAULT_LISTENER: Listener =
-    Listener { address: SocketAddr::new(IpAddr::V6(Ipv6Addr::UNSPECIFIED), 11019), instance: None };
+pub const DEFAULT_LISTENER: Listener = Listener {
+    address: SocketAddr::new(IpAddr::V6(Ipv6Addr::UNSPECIFIED), 11019),
+    instance: None,
+    proxy_from: Vec::new(),
+    tls: None,
+};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Listener {
     pub address: SocketAddr,
     /// The instance of untagged messages, unless their router has its own.
     pub instance: Option<String>,
+    /// The proxies, whose connections must start with a PROXY header. Nobody else's header is believed.
+    pub proxy_from: Vec<IpNet>,
+    pub tls: Option<Tls>,
 }
 
+impl Listener {
+    pub(crate) fn trusts(&self, source: SocketAddr) -> bool {
+        covers(&self.proxy_from, source)
+    }
+}
+
+/// A listener's PEM files.
 #[derive(Clone, Debug, PartialEq)]
+pub struct Tls {
+    pub certificate: PathBuf,
+    pub key: PathBuf,
+    /// Who signs routers' certificates. Without it, none is asked for.
+    pub client_ca: Option<PathBuf>,
+    pub client_optional: bool,
+}
+
+/// Another station, which gets a copy of every session.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Forward {
+    pub address: SocketAddr,
+    pub proxy_header: bool,
+}
+
+impl Forward {
+    /// Whether the copies would plainly come back through this listener, to be copied again.
+    pub(crate) fn reaches(&self, listener: SocketAddr) -> bool {
+        let (ours, theirs) = (listener.ip().to_canonical(), self.address.ip().to_canonical());
+        let covered = ours.is_unspecified() && (ours.is_ipv6() || theirs.is_ipv4());
+        // Only an address of this host can be bound.
+        let is_local = || std::net::UdpSocket::bind((theirs, 0)).is_ok();
+        listener.port() == self.address.port() && (ours == theirs || covered && is_local())
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Router {
     pub name: Option<String>,
     pub decoding: Options,
+    /// The port on which it waits for its station.
+    pub dial: Option<u16>,
+    /// Its address is refused without a client certificate for this name.
+    pub certificate_name: Option<DnsName<'static>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -37,7 +84,12 @@ pub struct Settings {
     pub shards: usize,
     /// How long a connection is silent before TCP starts to probe it.
     pub keepalive: Duration,
+    /// For each of a PROXY header, a TLS handshake and a dialled router's answer.
+    pub handshake_timeout: Duration,
     pub max_sessions: usize,
+    pub forward: Vec<Forward>,
+    /// What may wait in memory for all the other stations together.
+    pub forward_bytes: usize,
     /// The sources that may connect. Empty allows all.
     pub allow: Vec<IpNet>,
     /// By source address, IPv4 never in mapped form.
@@ -56,7 +108,10 @@ impl Default for Settings {
             backend: None,
             shards: std::thread::available_parallelism().map_or(1, usize::from),
             keepalive: Duration::from_secs(60),
+            handshake_timeout: Duration::from_secs(10),
             max_sessions: 10_000,
+            forward: Vec::new(),
+            forward_bytes: 256 << 20,
             allow: Vec::new(),
             routers: BTreeMap::new(),
             use_sys_name: false,
@@ -67,8 +122,12 @@ impl Default for Settings {
 
 impl Settings {
     pub(crate) fn allows(&self, source: SocketAddr) -> bool {
-        self.allow.is_empty()
-            || self.allow.iter().any(|network| network.contains(&source.ip().to_canonical()))
+        self.allow.is_empty() || covers(&self.allow, source)
+    }
+
+    /// The routers that wait for their station to connect.
+    pub fn dialled(&self) -> impl Iterator<Item = SocketAddr> {
+        self.routers.iter().filter_map(|(&address, router)| Some(SocketAddr::new(address, router.dial?)))
     }
 
     /// Whether anyone on the network could feed the archive through this listener.
@@ -92,6 +151,10 @@ impl Settings {
     }
 }
 
+fn covers(networks: &[IpNet], source: SocketAddr) -> bool {
+    networks.iter().any(|network| network.contains(&source.ip().to_canonical()))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -106,11 +169,9 @@ mod tests {
 
     #[test]
     fn a_configured_name_beats_the_sys_name_and_addresses_are_never_mapped() {
-        let routers = [(
-            "192.0.2.1".parse().unwrap(),
-            Router { name: Some("edge1".into()), decoding: Options::default() },
-        )]
-        .into();
+        let routers =
+            [("192.0.2.1".parse().unwrap(), Router { name: Some("edge1".into()), ..Router::default() })]
+                .into();
         let settings = Settings { routers, use_sys_name: true, ..Settings::default() };
         let named = settings.identify("[::ffff:192.0.2.1]:5000".parse().unwrap(), &DEFAULT_LISTENER);
         assert_eq!((&named.router[..], named.prefer_sys_name), (&b"edge1"[..], false));

@@ -6,15 +6,15 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use bmplake_archive::{Progress, Store};
-use bmplake_collector::{Collector, DEFAULT_LISTENER, Listener};
-use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+use bmplake_collector::{Collector, DEFAULT_LISTENER, Listener, Running};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
 use crate::config::Config;
 use crate::config::values::{Endpoint, Http, Interval, Io};
 use crate::{Global, background};
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub(crate) struct Args {
     /// Where routers connect; may be repeated [default: [::]:11019, both families]
     #[arg(long, value_name = "ADDR")]
@@ -47,7 +47,8 @@ impl Args {
 }
 
 pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()> {
-    args.apply(&mut config);
+    args.clone().apply(&mut config);
+    let at_start = config.clone();
     let archive = &config.archive;
     let mut signals = watch_signals().context("cannot handle signals")?;
 
@@ -73,12 +74,31 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
         tracing::info!("listening on {address}");
     }
 
-    signals.forever().next();
+    while signals.forever().next() == Some(SIGHUP) {
+        reload(&running, &at_start, &args, global);
+    }
     tracing::info!("stopping; a second signal exits at once and leaves the rest to the journal");
     running.stop();
     store.close();
     tracing::info!("stopped, with everything written");
     Ok(())
+}
+
+fn reload(running: &Running, at_start: &Config, args: &Args, global: &Global) {
+    if global.config.is_none() {
+        return tracing::info!("nothing to reload without --config");
+    }
+    let mut config = match Config::load(global) {
+        Ok(config) => config,
+        Err(error) => return tracing::error!("the old settings stay in force: {error:#}"),
+    };
+    args.clone().apply(&mut config);
+    let waiting = at_start.needing_restart(&config);
+    if !waiting.is_empty() {
+        tracing::warn!("these changes need a restart: {}", waiting.join(", "));
+    }
+    running.reload(config.collector);
+    tracing::info!("reloaded the routers and the allow list, for new sessions");
 }
 
 fn watch_signals() -> std::io::Result<Signals> {
@@ -90,7 +110,7 @@ fn watch_signals() -> std::io::Result<Signals> {
     }
     // With a handler, a file size limit is a write error to sit out, not the end of the process.
     signal_hook::flag::register(SIGXFSZ, Arc::default())?;
-    Signals::new([SIGTERM, SIGINT])
+    Signals::new([SIGHUP, SIGTERM, SIGINT])
 }
 
 /// Lines, not a progress bar: a collector's stderr is usually a log.

@@ -1,16 +1,16 @@
 //! The file's keys, and how they change the defaults.
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 
-use bmplake_collector::{Listener, Router};
+use bmplake_collector::Router;
 use serde::Deserialize;
 use toml::Spanned;
 
 use super::Config;
 use super::decoding::Decoding;
+use super::transport::{ForwardEntry, ListenerEntry};
 use super::values::{
-    Address, Age, Count, Endpoint, Http, Interval, Io, Keepalive, MessageSize, Name, Network, Quota,
+    Address, Age, Count, HostName, Http, Interval, Io, Keepalive, MessageSize, Name, Network, Port, Quota,
     Schedule, Size, Text, Threads, UseSysName,
 };
 
@@ -26,6 +26,7 @@ struct File {
     archive: Archive,
     collector: Collector,
     decoding: Decoding,
+    forward: Vec<ForwardEntry>,
     limits: Limits,
     listener: Vec<ListenerEntry>,
     retention: Retention,
@@ -60,6 +61,7 @@ struct Collector {
     io: Option<Text<Io>>,
     shards: Option<Text<Threads>>,
     keepalive: Option<Text<Keepalive>>,
+    handshake_timeout: Option<Text<Keepalive>>,
     name_routers_by: Option<Text<UseSysName>>,
     #[serde(default)]
     allow: Vec<Text<Network>>,
@@ -70,6 +72,7 @@ struct Collector {
 struct Limits {
     buffered_bytes: Option<Text<Size>>,
     journal_bytes: Option<Text<Size>>,
+    forward_bytes: Option<Text<Size>>,
     sessions: Option<Text<Count>>,
     message_bytes: Option<Text<MessageSize>>,
     expanded_bytes: Option<Text<MessageSize>>,
@@ -78,25 +81,20 @@ struct Limits {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a [[listener]] table")]
-struct ListenerEntry {
-    address: Spanned<Text<Endpoint>>,
-    instance: Option<Text<Name>>,
-}
-
-#[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a [[router]] table")]
 struct RouterEntry {
     address: Spanned<Text<Address>>,
     name: Option<Text<Name>>,
     instance: Option<Text<Name>>,
+    dial: Option<Text<Port>>,
+    certificate_name: Option<Text<HostName>>,
     #[serde(default)]
     decoding: Decoding,
 }
 
 pub(super) fn parse(text: &str) -> Result<Config, Fault> {
-    let File { archive, collector, decoding, limits, listener, retention, router } = toml::from_str(text)
-        .map_err(|error| Fault {
+    let File { archive, collector, decoding, forward, limits, listener, retention, router } =
+        toml::from_str(text).map_err(|error| Fault {
             span: error.span().unwrap_or_default(),
             message: error.message().to_owned(),
         })?;
@@ -120,11 +118,13 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     set(&mut settings.backend, collector.io, |io| io.0);
     set(&mut settings.shards, collector.shards, |threads| threads.0);
     set(&mut settings.keepalive, collector.keepalive, |idle| idle.0);
+    set(&mut settings.handshake_timeout, collector.handshake_timeout, |patience| patience.0);
     set(&mut settings.use_sys_name, collector.name_routers_by, |choice| choice.0);
     settings.allow = collector.allow.into_iter().map(|Text(network)| network.0).collect();
 
     set(&mut store.buffered_bytes, limits.buffered_bytes, |size| size.0);
     set(&mut store.journal_bytes, limits.journal_bytes, |size| size.0 as u64);
+    set(&mut settings.forward_bytes, limits.forward_bytes, |size| size.0);
     set(&mut settings.max_sessions, limits.sessions, |count| count.0);
     let per_session = &mut settings.decoding.limits;
     set(&mut per_session.message_bytes, limits.message_bytes, |size| size.0);
@@ -137,22 +137,19 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     if !listener.is_empty() {
         settings.listeners.clear();
     }
-    let mut taken = BTreeSet::new();
-    for entry in listener {
-        let Text(Endpoint(address)) = *entry.address.get_ref();
-        if address.port() != 0 && !taken.insert(address) {
-            return Err(Fault {
-                span: entry.address.span(),
-                message: format!("a second listener on {address}"),
-            });
-        }
-        settings.listeners.push(Listener { address, instance: entry.instance.map(|Text(name)| name.0) });
-    }
+    listener.into_iter().try_for_each(|entry| entry.add_to(&mut settings.listeners))?;
+    forward.into_iter().try_for_each(|entry| entry.add_to(&mut settings.forward))?;
     for entry in router {
         let Text(Address(address)) = *entry.address.get_ref();
         let mut decoding = entry.decoding.over(settings.decoding.clone())?;
         decoding.instance = entry.instance.map(|Text(name)| name.0);
-        let router = Router { name: entry.name.map(|Text(name)| name.0), decoding };
+        let dial = entry.dial.map(|Text(port)| port.0);
+        let certificate_name = entry.certificate_name.map(|Text(name)| name.0);
+        if dial.is_some() && certificate_name.is_some() {
+            let message = "a router that is dialled has no TLS, and so no certificate_name".to_owned();
+            return Err(Fault { span: entry.address.span(), message });
+        }
+        let router = Router { name: entry.name.map(|Text(name)| name.0), decoding, dial, certificate_name };
         if settings.routers.insert(address, router).is_some() {
             return Err(Fault {
                 span: entry.address.span(),

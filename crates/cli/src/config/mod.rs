@@ -2,6 +2,8 @@
 
 mod decoding;
 mod file;
+mod restart;
+mod transport;
 pub(crate) mod values;
 
 use std::fs::File;
@@ -20,7 +22,7 @@ use crate::Global;
 /// Far above a file that names every router of an ISP, and it stops a capture given by mistake.
 const LARGEST_FILE: u64 = 16 << 20;
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Config {
     pub(crate) archive: PathBuf,
     pub(crate) store: StoreOptions,
@@ -131,6 +133,9 @@ mod tests {
             ("[limits]\nbuffered_bytes = 'lots'", "line 2: bad value \"lots\": expected a size"),
             ("[limits]\nsessions = 0", "line 2: bad value \"0\""),
             ("[collector]\nio = true", "line 2: expected a string"),
+            ("[[listener]]\naddress = '[::]:1'\ntls_client_ca = 'ca'", "line 2: TLS on this listener needs"),
+            ("[[router]]\naddress = '::1'\ndial = 0", "line 3: bad value \"0\": expected a port"),
+            ("[[router]]\naddress = '::1'\ndial = 1\ncertificate_name = 'a'", "line 2: a router that is"),
             ("\n[[router]]\nname = 'a'", "line 2: missing field `address`"),
             (
                 "[[router]]\naddress = '::ffff:1.2.3.4'\n[[router]]\naddress = '1.2.3.4'",

@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
 use std::time::Duration;
 
-use bmplake_collector::Backend;
+use bmplake_collector::{Backend, DnsName};
 use bmplake_wire::bmp::{Revision, TlvType};
 use ipnet::IpNet;
 use serde::de::{self, Deserialize, Deserializer};
@@ -106,6 +106,23 @@ value!(Network(IpNet), "an address or a prefix, such as 192.0.2.0/24", |text| {
 
 value!(Endpoint(SocketAddr), "an IP address and a port, such as 0.0.0.0:11019 or [::]:11019", |text| {
     text.parse().ok()
+});
+
+value!(Station(SocketAddr), "an IP address and a port, such as 192.0.2.9:11019", |text| {
+    text.parse().ok().filter(|to: &SocketAddr| to.port() != 0 && !to.ip().is_unspecified())
+});
+
+value!(Port(u16), "a port from 1 to 65535", |text| text.parse().ok().filter(|&port| port != 0));
+
+value!(HostName(DnsName<'static>), "a DNS name, such as edge1.example.net", |text| text
+    .to_owned()
+    .try_into()
+    .ok());
+
+value!(ClientOptional(bool), "\"required\" or \"optional\"", |text| match &*text.to_ascii_lowercase() {
+    "required" => Some(false),
+    "optional" => Some(true),
+    _ => None,
 });
 
 value!(Http(Option<SocketAddr>), "\"off\", or an IP address and a port, such as 127.0.0.1:11020", |text| {

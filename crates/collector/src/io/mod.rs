@@ -1,5 +1,6 @@
 //! The two I/O back ends. Both run on tokio's current-thread runtime, and only their reads differ.
 
+pub(crate) mod tls;
 mod uring;
 
 use std::net::TcpStream;
@@ -50,6 +51,7 @@ impl Backend {
 pub(crate) enum Stream {
     Uring(uring::Stream),
     Epoll(tokio::net::TcpStream),
+    Tls(Box<tls::Stream>),
 }
 
 impl Stream {
@@ -72,7 +74,19 @@ impl Stream {
         match self {
             Self::Uring(stream) => stream.read(buffer).await,
             Self::Epoll(stream) => (read_when_ready(stream, &mut buffer).await, buffer),
+            Self::Tls(stream) => (stream.read(&mut buffer).await, buffer),
         }
+    }
+
+    /// Bytes that have reached this host and are yet to be read.
+    pub(crate) fn unread(&self) -> u64 {
+        let decrypted = if let Self::Tls(stream) = self { stream.decrypted() } else { 0 };
+        rustix::io::ioctl_fionread(self).unwrap_or(0) + decrypted as u64
+    }
+
+    /// Whether the socket is all there is to it, so that another shard can take over.
+    pub(crate) fn can_move(&self) -> bool {
+        !matches!(self, Self::Tls(_))
     }
 }
 
@@ -93,6 +107,7 @@ impl AsFd for Stream {
         match self {
             Self::Uring(stream) => stream.as_fd(),
             Self::Epoll(stream) => stream.as_fd(),
+            Self::Tls(stream) => stream.as_fd(),
         }
     }
 }

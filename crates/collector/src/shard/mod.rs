@@ -1,5 +1,8 @@
 //! A shard: one thread that accepts routers and reads them.
 
+mod admit;
+mod dial;
+
 use std::fmt::Display;
 use std::io;
 use std::net::{SocketAddr, TcpListener, TcpStream};
@@ -9,20 +12,26 @@ use std::time::Duration;
 
 use bmplake_archive::{Intake, Throttle};
 use bmplake_session::EndReason;
-use bmplake_wire::Fault;
 use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
+pub(crate) use self::admit::Entrance;
 use crate::balance::{Arrival, Balance, Load, Place};
 use crate::buffers::LargeBuffers;
 use crate::connection::Session;
+use crate::forward::Stations;
 use crate::io::Stream;
-use crate::{Backend, Listener, Settings, connection, listen};
+use crate::{Backend, Settings, connection};
 
 /// What all shards share.
 pub(crate) struct Common {
+    /// As at the start.
     settings: Settings,
+    /// As last reloaded, for who may connect and what they are called.
+    latest: watch::Receiver<Arc<Settings>>,
+    entrances: Vec<Arc<Entrance>>,
+    stations: Stations,
     balance: Balance,
     buffered_bytes: usize,
     sessions: Arc<Semaphore>,
@@ -32,10 +41,20 @@ pub(crate) struct Common {
 }
 
 impl Common {
-    pub(crate) fn new(settings: Settings, balance: Balance, buffered_bytes: usize) -> Self {
+    pub(crate) fn new(
+        settings: Settings,
+        latest: watch::Receiver<Arc<Settings>>,
+        entrances: Vec<Arc<Entrance>>,
+        stations: Stations,
+        balance: Balance,
+        buffered_bytes: usize,
+    ) -> Self {
         let sessions = Arc::new(Semaphore::new(settings.max_sessions.min(Semaphore::MAX_PERMITS)));
         Self {
             settings,
+            latest,
+            entrances,
+            stations,
             balance,
             buffered_bytes,
             sessions,
@@ -89,9 +108,12 @@ impl Shard {
         let listeners = listeners.into_iter().map(tokio::net::TcpListener::from_std);
         let mut tasks = JoinSet::new();
         for (listener, entry) in
-            listeners.collect::<io::Result<Vec<_>>>()?.into_iter().zip(&self.common.settings.listeners)
+            listeners.collect::<io::Result<Vec<_>>>()?.into_iter().zip(&self.common.entrances)
         {
-            tasks.spawn_local(Rc::clone(&self).accept(listener, entry.clone()));
+            tasks.spawn_local(Rc::clone(&self).accept(listener, Arc::clone(entry)));
+        }
+        for router in self.common.settings.dialled().skip(self.index).step_by(self.common.settings.shards) {
+            tasks.spawn_local(Rc::clone(&self).dial(router));
         }
         tasks.spawn_local(Rc::clone(&self).adopt(arrivals));
         started();
@@ -143,7 +165,7 @@ impl Shard {
         }
     }
 
-    pub(crate) fn not_bmp(&self, session: impl Display, fault: Fault) {
+    pub(crate) fn not_bmp(&self, session: impl Display, fault: impl Display) {
         if let Some(unlogged) = self.common.framing_errors.pass() {
             tracing::warn!(%session, unlogged, "closing the session: {fault}");
         }
@@ -156,7 +178,7 @@ impl Shard {
         told.ok().and_then(|at| *at).unwrap_or_else(Instant::now)
     }
 
-    async fn accept(self: Rc<Self>, listener: tokio::net::TcpListener, entry: Listener) {
+    async fn accept(self: Rc<Self>, listener: tokio::net::TcpListener, entry: Arc<Entrance>) {
         let mut sessions = JoinSet::new();
         loop {
             tokio::select! {
@@ -180,32 +202,5 @@ impl Shard {
             }
         }
         sessions.join_all().await;
-    }
-
-    fn admit(
-        self: &Rc<Self>,
-        socket: TcpStream,
-        source: SocketAddr,
-        entry: &Listener,
-        sessions: &mut JoinSet<()>,
-    ) {
-        let Common { settings, .. } = &*self.common;
-        if !settings.allows(source) {
-            return self.common.refused(Some(source), "its address is not in the allow list");
-        }
-        let Ok(seat) = Arc::clone(&self.common.sessions).try_acquire_owned() else {
-            let why = format_args!("the limit of {} sessions is reached", settings.max_sessions);
-            return self.common.refused(Some(source), why);
-        };
-        match listen::keep_alive(&socket, settings.keepalive).and_then(|()| Stream::new(self.backend, socket))
-        {
-            Ok(stream) => {
-                let (shard, new) = (Rc::clone(self), settings.identify(source, entry));
-                sessions.spawn_local(async move {
-                    connection::serve(&shard, stream, Session::start(&shard, new, seat), None).await;
-                });
-            }
-            Err(error) => self.common.refused(Some(source), error),
-        }
     }
 }

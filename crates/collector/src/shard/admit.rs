@@ -1,0 +1,157 @@
+//! From a new connection to a session: the PROXY header, the allow list, TLS and the router's certificate.
+
+use std::io;
+use std::net::{SocketAddr, TcpStream};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rustls::pki_types::DnsName;
+use tokio::sync::OwnedSemaphorePermit;
+use tokio::task::JoinSet;
+use tokio::time::{sleep_until, timeout};
+use tokio_rustls::TlsAcceptor;
+
+use super::Shard;
+use crate::connection::{self, Session};
+use crate::io::{Stream, tls};
+use crate::{Listener, listen, proxy};
+
+/// At shutdown, a handshake may be all that stands before bytes that have already arrived.
+const LAST_HANDSHAKE: Duration = Duration::from_secs(1);
+
+/// A listener's settings, with its files read.
+pub(crate) struct Entrance {
+    pub(crate) listener: Listener,
+    pub(crate) tls: Option<TlsAcceptor>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Refusal {
+    #[error("its address is not in the allow list")]
+    NotAllowed,
+    #[error("the limit of {0} sessions is reached")]
+    Full(usize),
+    #[error("no valid PROXY header: {0}")]
+    Proxy(io::Error),
+    #[error("the TLS handshake failed: {0}")]
+    Tls(io::Error),
+    #[error("it took longer than handshake_timeout")]
+    Slow,
+    #[error("it showed no client certificate for {}", .0.as_ref())]
+    Unproven(DnsName<'static>),
+    #[error(transparent)]
+    Socket(#[from] io::Error),
+}
+
+impl Shard {
+    pub(super) fn admit(
+        self: &Rc<Self>,
+        socket: TcpStream,
+        mut source: SocketAddr,
+        entrance: &Arc<Entrance>,
+        sessions: &mut JoinSet<()>,
+    ) {
+        let proxied = entrance.listener.trusts(source);
+        // A stranger must not hold a seat even for a handshake.
+        let allowed = if proxied { Ok(()) } else { self.check_allowed(source) };
+        let seat = match allowed.and_then(|()| self.seat()) {
+            Ok(seat) => seat,
+            Err(why) => return self.common.refused(Some(source), why),
+        };
+        let (shard, entrance) = (Rc::clone(self), Arc::clone(entrance));
+        sessions.spawn_local(async move {
+            let opened = tokio::select! {
+                biased;
+                // Boxed, or every session would carry the room for a TLS handshake.
+                opened = Box::pin(shard.open(socket, &mut source, proxied, &entrance)) => opened,
+                () = async { sleep_until(shard.stopped().await + LAST_HANDSHAKE).await } => return,
+            };
+            let Some(opened) = opened.transpose() else { return };
+            match opened
+                .and_then(|stream| Ok((shard.begin(&stream, source, &entrance.listener, seat)?, stream)))
+            {
+                Ok((session, stream)) => connection::serve(&shard, stream, session, None).await,
+                Err(why) => shard.common.refused(Some(source), why),
+            }
+        });
+    }
+
+    pub(super) fn seat(&self) -> Result<OwnedSemaphorePermit, Refusal> {
+        let seat = Arc::clone(&self.common.sessions).try_acquire_owned();
+        seat.map_err(|_| Refusal::Full(self.common.settings.max_sessions))
+    }
+
+    fn check_allowed(&self, source: SocketAddr) -> Result<(), Refusal> {
+        self.common.latest.borrow().allows(source).then_some(()).ok_or(Refusal::NotAllowed)
+    }
+
+    /// Does the handshakes, and corrects `source` to what a proxy says. `None` is a health check.
+    async fn open(
+        &self,
+        mut socket: TcpStream,
+        source: &mut SocketAddr,
+        proxied: bool,
+        entrance: &Entrance,
+    ) -> Result<Option<Stream>, Refusal> {
+        let settings = &self.common.settings;
+        listen::keep_alive(&socket, settings.keepalive)?;
+        if proxied || entrance.tls.is_some() {
+            let patience = settings.handshake_timeout;
+            socket.set_nonblocking(true)?;
+            let mut early = tokio::net::TcpStream::from_std(socket)?;
+            if proxied {
+                let said = timeout(patience, proxied_source(&mut early)).await.map_err(|_| Refusal::Slow)?;
+                let Some(real) = said? else { return Ok(None) };
+                *source = real;
+                // A version 1 health check looks like a router until it leaves without a word.
+                if timeout(patience, leaves_silently(&early)).await == Ok(true) {
+                    return Ok(None);
+                }
+                self.check_allowed(real)?;
+            }
+            if let Some(acceptor) = &entrance.tls {
+                return timeout(patience, secure(acceptor, early)).await.map_err(|_| Refusal::Slow)?;
+            }
+            socket = early.into_std()?;
+        }
+        Ok(Some(Stream::new(self.backend, socket)?))
+    }
+
+    /// Starts the session, unless its router has to prove who it is and has not.
+    pub(super) fn begin(
+        &self,
+        stream: &Stream,
+        source: SocketAddr,
+        listener: &Listener,
+        seat: OwnedSemaphorePermit,
+    ) -> Result<Session, Refusal> {
+        let source = SocketAddr::new(source.ip().to_canonical(), source.port());
+        let settings = Arc::clone(&self.common.latest.borrow());
+        let demanded = settings.routers.get(&source.ip()).and_then(|router| router.certificate_name.as_ref());
+        if let Some(name) = demanded.filter(|name| !matches!(stream, Stream::Tls(tls) if tls.proves(name))) {
+            return Err(Refusal::Unproven(name.clone()));
+        }
+        Ok(Session::start(self, settings.identify(source, listener), seat, self.common.stations.open(source)))
+    }
+}
+
+async fn proxied_source(socket: &mut tokio::net::TcpStream) -> Result<Option<SocketAddr>, Refusal> {
+    if leaves_silently(socket).await {
+        return Ok(None);
+    }
+    proxy::read_source(socket).await.map_err(Refusal::Proxy)
+}
+
+async fn secure(acceptor: &TlsAcceptor, socket: tokio::net::TcpStream) -> Result<Option<Stream>, Refusal> {
+    if leaves_silently(&socket).await {
+        return Ok(None);
+    }
+    let stream = tls::Stream::accept(acceptor, socket).await.map_err(Refusal::Tls)?;
+    Ok(Some(Stream::Tls(Box::new(stream))))
+}
+
+/// Waits for the next byte or the end.
+async fn leaves_silently(socket: &tokio::net::TcpStream) -> bool {
+    !matches!(socket.peek(&mut [0]).await, Ok(1))
+}

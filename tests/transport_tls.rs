@@ -1,0 +1,140 @@
+//! TLS listeners, with certificates that `openssl` makes.
+
+use std::io::Write;
+use std::net::{Shutdown, TcpStream};
+use std::path::PathBuf;
+use std::process::Command;
+use std::sync::Arc;
+
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
+use serde_json::json;
+use tempfile::TempDir;
+
+use crate::harness::*;
+use crate::transport::{LISTENER, PROXY_V1, bulk, counts};
+
+/// `ca` has signed `collector`, `edge1` and `edge2`. `stranger` has signed itself.
+struct Certificates(TempDir);
+
+impl Certificates {
+    fn new() -> Option<Self> {
+        installed("openssl")?;
+        let directory = TempDir::new().unwrap();
+        for name in ["ca", "stranger", "collector", "edge1", "edge2"] {
+            let mut line = format!(
+                "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name} \
+                 -keyout {name}.key -out {name}.pem -addext subjectAltName=DNS:{name}.example"
+            );
+            if name != "ca" {
+                line += " -addext basicConstraints=CA:false";
+            }
+            if name != "ca" && name != "stranger" {
+                line += " -CA ca.pem -CAkey ca.key";
+            }
+            Command::new("openssl").current_dir(&directory).args(line.split(' ')).succeeds();
+        }
+        Some(Self(directory))
+    }
+
+    fn file(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn listener(&self) -> String {
+        let (certificate, key) = (self.file("collector.pem"), self.file("collector.key"));
+        format!("{LISTENER}tls_certificate = {certificate:?}\ntls_key = {key:?}\n")
+    }
+
+    fn client(&self, socket: TcpStream, identity: Option<&str>) -> StreamOwned<ClientConnection, TcpStream> {
+        let certificate = |name| CertificateDer::from_pem_file(self.file(&format!("{name}.pem"))).unwrap();
+        let mut roots = RootCertStore::empty();
+        roots.add(certificate("ca")).unwrap();
+        let config = ClientConfig::builder().with_root_certificates(roots);
+        let config = match identity {
+            Some(name) => {
+                let key = PrivateKeyDer::from_pem_file(self.file(&format!("{name}.key"))).unwrap();
+                config.with_client_auth_cert(vec![certificate(name)], key).unwrap()
+            }
+            None => config.with_no_client_auth(),
+        };
+        let tls = ClientConnection::new(Arc::new(config), "collector.example".try_into().unwrap());
+        StreamOwned::new(tls.unwrap(), socket)
+    }
+
+    /// Sends one message, which may be refused, and ends without a close_notify.
+    fn attempt(&self, socket: TcpStream, identity: Option<&str>) {
+        let mut client = self.client(socket, identity);
+        let _ = client.write_all(&initiation("a")).and_then(|()| client.flush());
+        let _ = client.sock.shutdown(Shutdown::Write);
+        let _ = std::io::copy(&mut client.sock, &mut std::io::sink());
+    }
+}
+
+#[test]
+fn tls_follows_a_proxy_header_needs_no_close_notify_and_drains_at_shutdown() {
+    let Some(certificates) = Certificates::new() else { return };
+    for io in Io::available() {
+        let archive = Archive::new();
+        let config = certificates.listener() + "proxy_from = ['127.0.0.2']";
+        let collector = archive.collector().io(io).config(&config).start();
+        let mut proxy = collector.connect("127.0.0.2");
+        proxy.send(PROXY_V1);
+        certificates.attempt(proxy.0, None);
+        assert!(eventually("the end", || collector
+            .log()
+            .split_once("reason=")
+            .map(|(_, rest)| rest.starts_with("closed"))));
+        let mut open = certificates.client(collector.connect("127.0.0.1").0, None);
+        open.write_all(&bulk(50)).and_then(|()| open.flush()).unwrap();
+        collector.stop();
+        assert_eq!(counts(&archive), json!([["127.0.0.1", 50], ["192.0.2.1", 1]]));
+    }
+}
+
+#[test]
+fn a_router_is_taken_only_with_the_certificate_that_is_asked_of_it() {
+    let Some(certificates) = Certificates::new() else { return };
+    for (mode, anonymous) in [("required", 0), ("optional", 1)] {
+        let archive = Archive::new();
+        let config = format!(
+            "{}tls_client_ca = {:?}\ntls_client_certificate = '{mode}'\n\
+             [[router]]\naddress = '127.0.0.1'\ncertificate_name = 'edge1.example'",
+            certificates.listener(),
+            certificates.file("ca.pem")
+        );
+        let collector = archive.collector().config(&config).start();
+        for from in ["127.0.0.1", "127.0.0.2"] {
+            for identity in [None, Some("stranger"), Some("edge1"), Some("edge2")] {
+                certificates.attempt(collector.connect(from).0, identity);
+            }
+        }
+        collector.stop();
+        assert_eq!(counts(&archive), json!([["127.0.0.1", 1], ["127.0.0.2", 2 + anonymous]]));
+    }
+}
+
+#[test]
+fn a_router_that_must_show_a_certificate_is_refused_without_tls() {
+    let archive = Archive::new();
+    let config = "[[router]]\naddress = '127.0.0.1'\ncertificate_name = 'edge1.example'";
+    let mut collector = archive.collector().config(config).start();
+    collector.connect("127.0.0.1").await_close();
+    collector.await_log("no client certificate for edge1.example");
+}
+
+#[test]
+fn a_bad_file_stops_the_start_and_is_named() {
+    let Some(certificates) = Certificates::new() else { return };
+    for (good, bad, why) in [
+        ("collector.pem", "missing.pem", "No such file"),
+        ("collector.pem", "ca.key", "it holds no certificate"),
+        ("collector.key", "ca.pem", "it holds no unencrypted private key"),
+        ("collector.key", "edge1.key", "it is not the key of tls_certificate"),
+    ] {
+        let config = certificates.listener().replace(good, bad);
+        let error = Archive::new().collector().config(&config).command().fails_with(1);
+        assert!(error.contains(&format!("{bad}\": {why}")), "{error}");
+    }
+}
