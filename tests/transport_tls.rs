@@ -51,6 +51,7 @@ impl Certificates {
         let certificate = |name| CertificateDer::from_pem_file(self.file(&format!("{name}.pem"))).unwrap();
         let mut roots = RootCertStore::empty();
         roots.add(certificate("ca")).unwrap();
+        #[expect(deprecated, reason = "ring is the only provider that is built")]
         let config = ClientConfig::builder().with_root_certificates(roots);
         let config = match identity {
             Some(name) => {

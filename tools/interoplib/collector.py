@@ -12,8 +12,8 @@ Row = dict[str, Any]
 class Collector:
     """Starts at once. `settings` is TOML for its configuration file."""
 
-    def __init__(self, context: Context, settings: str = "", http: str = "off") -> None:
-        self.port = free_port()
+    def __init__(self, context: Context, settings: str = "", http: str = "off", port: int = 0) -> None:
+        self.port = port or free_port()
         self.archive = context.directory / "archive"
         config = context.directory / "bmplake.toml"
         config.write_text(settings)

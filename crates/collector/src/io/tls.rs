@@ -17,6 +17,7 @@ use crate::{Error, Tls};
 
 /// Reads a listener's files.
 pub(crate) fn acceptor(tls: &Tls) -> Result<TlsAcceptor, Error> {
+    #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but keeps the build simple")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let chain = certificates(&tls.certificate).map_err(unusable("tls_certificate", &tls.certificate))?;
     let key = PrivateKeyDer::from_pem_file(&tls.key)
