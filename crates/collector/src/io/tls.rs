@@ -57,7 +57,9 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
 fn explain(error: pem::Error, wanted: &str) -> String {
     match error {
         pem::Error::Io(error) => error.to_string(),
-        pem::Error::NoItemsFound => format!("it holds no {wanted} in PEM form"),
+        pem::Error::NoItemsFound => {
+            format!("it holds no {wanted} in PEM form (ASCII text, without a byte-order mark)")
+        }
         _ => "its PEM is damaged".to_owned(),
     }
 }
