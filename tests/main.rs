@@ -16,6 +16,7 @@ mod import_captures;
 mod import_mrt;
 mod limits;
 mod messages;
+mod monitoring;
 mod other_families;
 mod query;
 mod questions;

@@ -23,6 +23,10 @@ impl Budget {
         self.limit
     }
 
+    pub(crate) fn used(&self) -> usize {
+        self.used.load(Relaxed)
+    }
+
     pub(crate) fn account(self: &Arc<Self>) -> Arc<Account> {
         self.accounts.fetch_add(1, Relaxed);
         Arc::new(Account { budget: Arc::clone(self), held: 0.into() })

@@ -21,6 +21,9 @@ pub use import::{Import, Importer};
 pub use journal::fuzzing::fuzz_journal;
 pub use layout::{Partition, instance_value, router_value};
 pub use schema::{Column, FORMAT_VERSION, FORMAT_VERSION_KEY, Table};
-pub use store::{Intake, NewSession, Progress, Recorder, Store, StoreError, StoreOptions, Summary};
+pub use store::{
+    Figures, Intake, LiveSession, Monitor, NewSession, Progress, Recorder, Store, StoreError, StoreOptions,
+    Summary,
+};
 pub use tables::Origin;
 pub use threads::Throttle;

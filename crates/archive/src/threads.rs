@@ -1,8 +1,9 @@
 //! What the background threads share: starting, locking, and sitting out a failing disk.
 
 use std::io;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::thread::{self, JoinHandle};
+use std::thread::{self, JoinHandle, ThreadId};
 use std::time::{Duration, Instant};
 
 pub(crate) fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {
@@ -42,14 +43,37 @@ impl Throttle {
     }
 }
 
+static FAILED_ATTEMPTS: AtomicU64 = AtomicU64::new(0);
+/// What each thread that is stuck in [`persist`] last met.
+static FAULTS: Mutex<Vec<(ThreadId, String)>> = Mutex::new(Vec::new());
+
+pub(crate) fn failed_attempts() -> u64 {
+    FAILED_ATTEMPTS.load(Relaxed)
+}
+
+pub(crate) fn current_fault() -> Option<String> {
+    lock(&FAULTS).first().map(|(_, fault)| fault.clone())
+}
+
+fn set_fault(fault: Option<String>) {
+    let (mut faults, this) = (lock(&FAULTS), thread::current().id());
+    faults.retain(|(thread, _)| *thread != this);
+    faults.extend(fault.map(|fault| (this, fault)));
+}
+
 /// Repeats `attempt` until it works. Meanwhile the budget fills, which stops the reading.
 pub(crate) fn persist<T>(action: &str, mut attempt: impl FnMut() -> io::Result<T>) -> T {
     let throttle = Throttle::default();
     let mut failures = 0;
     loop {
-        match attempt() {
+        let outcome = attempt().inspect_err(|error| {
+            FAILED_ATTEMPTS.fetch_add(1, Relaxed);
+            set_fault(Some(format!("cannot {action}: {error}")));
+        });
+        match outcome {
             Ok(value) => {
                 if failures > 0 {
+                    set_fault(None);
                     tracing::info!("able to {action} again");
                 }
                 return value;

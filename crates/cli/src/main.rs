@@ -6,7 +6,9 @@ mod background;
 mod commands;
 mod config;
 mod export;
+mod http;
 mod input;
+mod logging;
 mod output;
 mod panics;
 
@@ -39,13 +41,14 @@ struct Global {
     /// A TOML configuration file
     #[arg(long, global = true, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// How the log on standard error is written [default: text]
+    #[arg(long, global = true, value_name = "text|json")]
+    log_format: Option<logging::LogFormat>,
 }
 
 fn main() -> ExitCode {
     panics::end_the_process();
     let Cli { global, command } = Cli::parse();
-    // A log that cannot be written must not stop a collector, and reporting the failure would panic.
-    tracing_subscriber::fmt().with_writer(io::stderr).with_target(false).log_internal_errors(false).init();
     match command.run(&global) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if reader_left(&error) => ExitCode::SUCCESS,

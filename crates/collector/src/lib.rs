@@ -10,6 +10,7 @@ mod connection;
 mod forward;
 mod io;
 mod listen;
+pub mod metrics;
 mod proxy;
 mod settings;
 mod shard;
@@ -135,7 +136,7 @@ fn sessions_within_file_limit(settings: &Settings) -> usize {
     let _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
     let files =
         getrlimit(Resource::Nofile).current.and_then(|files| files.try_into().ok()).unwrap_or(usize::MAX);
-    let reserved = 24 + settings.shards * (8 + settings.listeners.len());
+    let reserved = 40 + settings.shards * (8 + settings.listeners.len());
     let sessions = (files.saturating_sub(reserved) / (1 + settings.forward.len())).max(1);
     if sessions < settings.max_sessions {
         tracing::warn!(

@@ -30,6 +30,7 @@ pub(super) fn run(shared: &Shared, inbox: &Receiver<Staged>) {
             let files: Vec<_> = commits.iter().flat_map(|commit| &commit.files).collect();
             persist("move files into the tables", || shared.files.publish(&files));
             shared.journal.published();
+            commits.iter().for_each(|commit| shared.live.published(commit.session));
         }
     }
 }

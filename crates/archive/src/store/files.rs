@@ -47,6 +47,11 @@ impl Files {
         Segments::new(self.root.join("journal"))
     }
 
+    pub(super) fn journal_bytes(&self) -> u64 {
+        let entries = std::fs::read_dir(self.root.join("journal")).into_iter().flatten();
+        entries.filter_map(|entry| Some(entry.ok()?.metadata().ok()?.len())).sum()
+    }
+
     pub(super) fn stage(&self, file: &Rename, bytes: &[u8]) -> io::Result<()> {
         let path = self.staging.join(&file.staged);
         let mut file = File::create(&path).map_err(naming(&path))?;

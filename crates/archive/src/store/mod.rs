@@ -12,6 +12,7 @@ pub(crate) mod checkpoint;
 mod committer;
 mod files;
 mod flusher;
+mod live;
 mod pipeline;
 mod recorder;
 mod recovery;
@@ -26,6 +27,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use self::files::Files;
+pub use self::live::{Figures, LiveSession, Monitor};
 use self::pipeline::Pipeline;
 pub use self::recorder::{Intake, NewSession, Recorder, Summary};
 pub use self::recovery::Progress;
@@ -99,6 +101,10 @@ impl Store {
 
     pub fn options(&self) -> &StoreOptions {
         &self.pipeline.shared.options
+    }
+
+    pub fn monitor(&self) -> Monitor {
+        Monitor(Arc::downgrade(&self.pipeline.shared))
     }
 
     /// Take one for each thread that reads sessions.

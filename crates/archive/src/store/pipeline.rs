@@ -11,6 +11,7 @@ use crossbeam_channel::{Sender, bounded, unbounded};
 
 use super::files::Files;
 use super::flusher::{self, Errand};
+use super::live::Live;
 use super::recorder::Recording;
 use super::writer::{self, Sealed};
 use super::{StoreOptions, committer};
@@ -51,6 +52,7 @@ pub(super) struct Shared {
     pub(super) to_writers: Sender<Option<Box<Sealed>>>,
     to_flusher: Sender<Errand>,
     pub(super) problems: Throttle,
+    pub(super) live: Live,
 }
 
 impl Shared {
@@ -130,6 +132,7 @@ impl Pipeline {
             to_writers,
             to_flusher,
             problems: Throttle::default(),
+            live: Live::default(),
         });
         let start_writer = |index| {
             let (shared, sealed, to_committer) = (Arc::clone(&shared), sealed.clone(), to_committer.clone());

@@ -7,10 +7,11 @@ use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
-use bmplake_session::{Batch, EndReason, Options, Session};
+use bmplake_session::{Batch, Counts, EndReason, Options, Session};
 use uuid::Uuid;
 
 use super::checkpoint::Checkpoint;
+use super::live::{LiveSession, Meter, Stall};
 use super::pipeline::Shared;
 use super::writer::Sealed;
 use crate::Origin;
@@ -79,7 +80,7 @@ pub struct Recorder {
     /// Every batch that waits for a writer holds a clone.
     queued: Arc<()>,
     flooding: bool,
-    stalled_since: Option<Instant>,
+    stall: Option<Stall>,
     stalled: Duration,
 }
 
@@ -96,7 +97,7 @@ impl Recorder {
             opened: None,
             busy: false,
             queued: Arc::clone(&queued),
-            summary: Summary::default(),
+            meter: Meter::default(),
         };
         if recording.checkpoint.batches == 0 {
             let now = recording.checkpoint.started_at;
@@ -113,7 +114,7 @@ impl Recorder {
             account,
             queued,
             flooding: false,
-            stalled_since: None,
+            stall: None,
             stalled: Duration::ZERO,
         }
     }
@@ -145,9 +146,9 @@ impl Recorder {
     pub fn poll_ready(&mut self, context: &Context<'_>) -> Poll<()> {
         let poll = self.shared.budget.poll_until(context, || self.is_ready());
         if poll.is_pending() {
-            self.stalled_since.get_or_insert_with(Instant::now);
-        } else if let Some(since) = self.stalled_since.take() {
-            self.stalled += since.elapsed();
+            self.stall.get_or_insert_with(|| Stall::begin(&self.shared));
+        } else if let Some(stall) = self.stall.take() {
+            self.stalled += stall.since.elapsed();
         }
         poll
     }
@@ -193,7 +194,8 @@ impl Recorder {
         self.journal(&Record::End { session: self.id, position, time: now, reason });
         recording.seal(Seal::Last);
         let router = recording.checkpoint.origin.router.clone();
-        Summary { router, bytes: position, stalled: self.stalled, ..recording.summary }
+        let Counts { messages, routes, errors, .. } = recording.meter.total;
+        Summary { router, bytes: position, messages, routes, errors, stalled: self.stalled }
     }
 
     fn journal(&self, record: &Record<'_>) {
@@ -232,7 +234,7 @@ pub(super) struct Recording {
     /// Whether the last batch filled up, so that the next is worth a large recycled one.
     busy: bool,
     queued: Arc<()>,
-    summary: Summary,
+    meter: Meter,
 }
 
 impl Recording {
@@ -241,12 +243,24 @@ impl Recording {
         Some((self.opened?, self.batch.memory()))
     }
 
+    pub(super) fn live(&self) -> LiveSession {
+        let Checkpoint { origin, started_at, .. } = &self.checkpoint;
+        LiveSession {
+            id: origin.session_id,
+            router: crate::router_value(router_name(&self.checkpoint)),
+            source: origin.source,
+            started_at: *started_at,
+            counts: self.meter.total,
+        }
+    }
+
     fn add<T>(&mut self, now: i64, step: impl FnOnce(&mut Session, &mut Batch) -> T) -> T {
         if !self.batch.accepts(now) {
             self.seal(Seal::Early);
         }
         if self.opened.is_none() {
             self.opened = Some(Opened { at: Instant::now(), segment: self.shared.journal.segment() });
+            self.shared.live.opened(self.checkpoint.origin.session_id);
             if self.busy
                 && self.shared.has_memory_to_spare()
                 && let Some(spare) = lock(&self.shared.spare_batches).pop()
@@ -255,6 +269,7 @@ impl Recording {
             }
         }
         let result = step(&mut self.checkpoint.session, &mut self.batch);
+        self.meter.update(&self.shared.live, router_name(&self.checkpoint), self.batch.parts());
         let (held, full) = (self.batch.bytes().len(), self.shared.batch_bytes as usize);
         if (full / 8..full / 2).contains(&held) && self.shared.has_memory_to_spare() {
             // The read that fills a batch goes beyond its size.
@@ -272,16 +287,11 @@ impl Recording {
             return;
         }
         let checkpoint = &mut self.checkpoint;
-        if std::mem::take(&mut checkpoint.prefer_sys_name)
-            && let Some(name) = checkpoint.session.sys_name().filter(|name| !name.is_empty())
-        {
-            checkpoint.origin.router = name.to_vec();
+        if checkpoint.prefer_sys_name {
+            checkpoint.origin.router = router_name(checkpoint).to_vec();
+            checkpoint.prefer_sys_name = false;
         }
-        for part in self.batch.parts() {
-            self.summary.messages += part.counts.messages;
-            self.summary.routes += part.counts.routes;
-            self.summary.errors += part.counts.errors;
-        }
+        self.meter.next_batch();
         let number = checkpoint.batches;
         checkpoint.batches += 1;
         let state = (why != Seal::Last).then(|| checkpoint.encode());
@@ -304,6 +314,13 @@ impl Recording {
             charge,
         }));
     }
+}
+
+/// The name that the open batch would be filed under.
+fn router_name(checkpoint: &Checkpoint) -> &[u8] {
+    let sys_name =
+        checkpoint.session.sys_name().filter(|name| checkpoint.prefer_sys_name && !name.is_empty());
+    sys_name.unwrap_or(&checkpoint.origin.router)
 }
 
 impl Drop for Recording {

@@ -19,7 +19,7 @@ pub(crate) struct Args {
     /// Where routers connect; may be repeated [default: [::]:11019, both families]
     #[arg(long, value_name = "ADDR")]
     listen: Vec<Endpoint>,
-    /// The address reserved for HTTP, where nothing is served yet [default: 127.0.0.1:11020]
+    /// Where metrics, health and status are served [default: 127.0.0.1:11020]
     #[arg(long, value_name = "ADDR|off")]
     http: Option<Http>,
     /// How sockets are read; auto takes io_uring where it is allowed [default: auto]
@@ -39,6 +39,7 @@ impl Args {
                 entry.cloned().unwrap_or(Listener { address, ..DEFAULT_LISTENER })
             }));
         }
+        config.http_chosen |= self.http.is_some();
         config.http = self.http.map_or(config.http, |http| http.0);
         config.collector.backend = self.io.map_or(config.collector.backend, |io| io.0);
         config.store.flush_interval =
@@ -54,11 +55,14 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
 
     // The ports come first, so that routers which reconnect during a recovery are queued, not refused.
     let collector = Collector::bind(config.collector)?;
+    let http = crate::http::bind(config.http, config.http_chosen)?;
     let store = Store::open(archive, config.store, &mut log_recovery())?;
     // Collecting matters more than the views, and a full disk must not keep it from starting.
     if let Err(error) = bmplake_query::install_views(archive) {
         tracing::warn!("cannot write views.sql: {error}");
     }
+    let http = http.map(|listener| crate::http::start(listener, store.monitor()));
+    let http = http.transpose().context("cannot serve HTTP")?;
     let running = collector.start(&store)?;
     if let Some(interval) = config.upkeep_interval {
         background::start_upkeep(archive, global.config.as_ref(), interval).context("cannot start upkeep")?;
@@ -72,6 +76,9 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     );
     for address in running.addresses() {
         tracing::info!("listening on {address}");
+    }
+    if let Some(address) = http {
+        tracing::info!("HTTP on {address}");
     }
 
     while signals.forever().next() == Some(SIGHUP) {

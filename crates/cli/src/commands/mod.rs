@@ -7,6 +7,7 @@ mod import;
 mod query;
 mod questions;
 mod replay;
+mod status;
 
 use anyhow::Result;
 
@@ -17,6 +18,8 @@ use crate::config::Config;
 pub(crate) enum Command {
     /// Take routers' BMP sessions into the archive
     Collect(collect::Args),
+    /// Show a running collector's sessions and their rates
+    Status(status::Args),
     /// Merge small files, make table snapshots and apply retention, also beside a running collector
     Compact(compact::CompactArgs),
     /// Decode the raw bytes again under today's configuration
@@ -38,8 +41,10 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn run(self, global: &Global) -> Result<()> {
         let config = Config::load(global)?;
+        crate::logging::start(config.log_format);
         match self {
             Self::Collect(args) => collect::run(args, config, global),
+            Self::Status(args) => status::run(args, &config),
             Self::Compact(args) => compact::compact(args, &config),
             Self::Rebuild(args) => compact::rebuild(args, &config),
             Self::Verify(args) => compact::verify(args, &config.archive),

@@ -58,6 +58,7 @@ struct Retention {
 struct Collector {
     name: Option<Text<Name>>,
     http: Option<Text<Http>>,
+    log_format: Option<Text<crate::logging::LogFormat>>,
     io: Option<Text<Io>>,
     shards: Option<Text<Threads>>,
     keepalive: Option<Text<Keepalive>>,
@@ -114,6 +115,8 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     set(&mut config.retention.raw.bytes, retention.raw_size, |size| size.0);
 
     set(&mut settings.name, collector.name, |name| name.0);
+    config.http_chosen = collector.http.is_some();
+    set(&mut config.log_format, collector.log_format, |format| format);
     set(&mut config.http, collector.http, |http| http.0);
     set(&mut settings.backend, collector.io, |io| io.0);
     set(&mut settings.shards, collector.shards, |threads| threads.0);

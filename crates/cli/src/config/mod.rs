@@ -8,7 +8,7 @@ pub(crate) mod values;
 
 use std::fs::File;
 use std::io::Read;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -18,6 +18,7 @@ use bmplake_archive::upkeep::Retention;
 use bmplake_collector::Settings;
 
 use crate::Global;
+use crate::logging::LogFormat;
 
 /// Far above a file that names every router of an ISP, and it stops a capture given by mistake.
 const LARGEST_FILE: u64 = 16 << 20;
@@ -28,6 +29,9 @@ pub(crate) struct Config {
     pub(crate) store: StoreOptions,
     pub(crate) collector: Settings,
     pub(crate) http: Option<SocketAddr>,
+    /// Whether the user gave the address.
+    pub(crate) http_chosen: bool,
+    pub(crate) log_format: LogFormat,
     pub(crate) upkeep_interval: Option<Duration>,
     pub(crate) retention: Retention,
 }
@@ -38,7 +42,9 @@ impl Default for Config {
             archive: "./archive".into(),
             store: StoreOptions::default(),
             collector: Settings::default(),
-            http: Some((Ipv4Addr::LOCALHOST, 11020).into()),
+            http: Some(crate::http::DEFAULT_ADDRESS),
+            http_chosen: false,
+            log_format: LogFormat::default(),
             upkeep_interval: Some(Duration::from_secs(3600)),
             retention: Retention::default(),
         }
@@ -55,6 +61,7 @@ impl Config {
         if let Some(archive) = &global.archive {
             config.archive.clone_from(archive);
         }
+        config.log_format = global.log_format.unwrap_or(config.log_format);
         Ok(config)
     }
 

@@ -3,14 +3,13 @@
 use std::io::{self, Write};
 
 use anyhow::Result;
-use bmplake_query::Rows;
 use serde_json::Value;
 
-use super::{escape, json};
+use super::{Rows, escape, json};
 
 pub(super) fn write(rows: Rows, out: &mut impl Write) -> Result<()> {
-    write_line(&rows.columns().iter().map(|name| name.as_str().into()).collect::<Vec<_>>(), out)?;
-    for row in rows {
+    write_line(&rows.columns.iter().map(|name| name.as_str().into()).collect::<Vec<_>>(), out)?;
+    for row in rows.values {
         write_line(&row?, out)?;
     }
     Ok(())

@@ -3,16 +3,14 @@
 use std::io::Write;
 
 use anyhow::Result;
-use bmplake_query::Rows;
 use serde_json::{Map, Value};
 
-use super::is_control;
+use super::{Rows, is_control};
 
 pub(super) fn write(rows: Rows, out: &mut impl Write) -> Result<()> {
-    let columns = rows.columns().to_vec();
     let mut empty = true;
-    for row in rows {
-        let object: Map<_, _> = columns.iter().cloned().zip(row?).collect();
+    for row in rows.values {
+        let object: Map<_, _> = rows.columns.iter().cloned().zip(row?).collect();
         write!(out, "{}{}", if empty { "[" } else { ",\n" }, text(&object.into()))?;
         empty = false;
     }

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use std::io::{self, BufWriter, Write};
 
 use anyhow::Result;
-use bmplake_query::Rows;
+use serde_json::Value;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
@@ -21,7 +21,22 @@ pub(crate) enum Format {
     Json,
 }
 
-pub(crate) fn print(rows: Rows, format: Format) -> Result<()> {
+struct Rows {
+    columns: Vec<String>,
+    values: Box<dyn Iterator<Item = Result<Vec<Value>, bmplake_query::Error>>>,
+}
+
+pub(crate) fn print(rows: bmplake_query::Rows, format: Format) -> Result<()> {
+    write(Rows { columns: rows.columns().to_vec(), values: Box::new(rows) }, format)
+}
+
+/// As [`print`], for rows that come from no query.
+pub(crate) fn print_values(columns: &[&str], rows: Vec<Vec<Value>>, format: Format) -> Result<()> {
+    let columns = columns.iter().map(|&name| name.to_owned()).collect();
+    write(Rows { columns, values: Box::new(rows.into_iter().map(Ok)) }, format)
+}
+
+fn write(rows: Rows, format: Format) -> Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
     match format {
         Format::Table => table::write(rows, &mut out),

@@ -3,11 +3,10 @@
 use std::io::{self, Write};
 
 use anyhow::Result;
-use bmplake_query::Rows;
 use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
-use super::escape;
+use super::{Rows, escape};
 
 /// The rows that decide the widths. Later ones stream, so memory stays bounded.
 const MEASURED_ROWS: usize = 1000;
@@ -18,8 +17,8 @@ struct Column {
 }
 
 pub(super) fn write(mut rows: Rows, out: &mut impl Write) -> Result<()> {
-    let names: Vec<Value> = rows.columns().iter().map(|name| name.as_str().into()).collect();
-    let measured = rows.by_ref().take(MEASURED_ROWS).collect::<Result<Vec<_>, _>>()?;
+    let names: Vec<Value> = rows.columns.iter().map(|name| name.as_str().into()).collect();
+    let measured = rows.values.by_ref().take(MEASURED_ROWS).collect::<Result<Vec<_>, _>>()?;
     let mut columns: Vec<_> = names.iter().map(|_| Column { width: 0, numeric: false }).collect();
     for row in measured.iter().chain([&names]) {
         for (column, value) in columns.iter_mut().zip(row) {
@@ -32,7 +31,7 @@ pub(super) fn write(mut rows: Rows, out: &mut impl Write) -> Result<()> {
     write_line(&columns, &names, out)?;
     write_line(&columns, &rule, out)?;
     let mut count = 0u64;
-    for row in measured.into_iter().map(Ok).chain(rows) {
+    for row in measured.into_iter().map(Ok).chain(rows.values) {
         write_line(&columns, &row?, out)?;
         count += 1;
     }

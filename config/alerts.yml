@@ -1,0 +1,34 @@
+# Example rules for Prometheus. They expect the scrape job to be named bmplake.
+groups:
+  - name: bmplake
+    rules:
+      - alert: BmplakeDown
+        expr: up{job="bmplake"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: The collector does not answer.}
+      - alert: BmplakeCannotWrite
+        expr: bmplake_writable == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: The archive cannot be written. /healthz has the reason.}
+      - alert: BmplakeRowsLate
+        # Keep this well above flush_interval.
+        expr: bmplake_oldest_unwritten_age_seconds > 300
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: Rows have waited over five minutes for the tables.}
+      - alert: BmplakeRoutersWait
+        expr: rate(bmplake_stall_seconds_total[5m]) > 0.5
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: The archive is slower than the routers.}
+      - alert: BmplakeNoSessions
+        expr: bmplake_sessions == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: No router is connected.}
+      - alert: BmplakeDecodingErrors
+        expr: increase(bmplake_errors_total[15m]) > 0
+        labels: {severity: info}
+        annotations: {summary: "Messages from {{ $labels.router }} could not be decoded."}

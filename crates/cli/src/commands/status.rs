@@ -1,0 +1,88 @@
+//! `bmplake status`: a running collector's sessions.
+
+use std::collections::HashMap;
+use std::io::{Read, Write};
+use std::net::{SocketAddr, TcpStream};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use serde_json::json;
+
+use crate::config::Config;
+use crate::config::values::Endpoint;
+use crate::http::{SESSIONS_PATH, Session, Sessions};
+use crate::output::{self, Format};
+
+const WINDOW: Duration = Duration::from_secs(1);
+const PATIENCE: Duration = Duration::from_secs(10);
+const LARGEST_ANSWER: u64 = 256 << 20;
+const COLUMNS: [&str; 11] = [
+    "router",
+    "source",
+    "started_at",
+    "messages",
+    "routes",
+    "bytes",
+    "errors",
+    "messages_per_s",
+    "routes_per_s",
+    "bytes_per_s",
+    "session_id",
+];
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The collector's HTTP address [default: 127.0.0.1:11020]
+    #[arg(long, value_name = "ADDR")]
+    http: Option<Endpoint>,
+    /// How to print the sessions
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    format: Format,
+}
+
+pub(crate) fn run(args: Args, config: &Config) -> Result<()> {
+    let address = args.http.map(|endpoint| endpoint.0).or(config.http);
+    let address = address.context("the configuration turns HTTP off; give an address with --http")?;
+    let ask = || fetch(address).with_context(|| format!("no collector answers at {address} (see --http)"));
+
+    let before = ask()?;
+    let start = Instant::now();
+    std::thread::sleep(WINDOW);
+    let mut sessions = ask()?;
+    let seconds = start.elapsed().as_secs_f64();
+
+    let before: HashMap<_, _> = before.iter().map(|session| (&session.session_id, session)).collect();
+    sessions.sort_by(|a, b| (&a.router, &a.session_id).cmp(&(&b.router, &b.session_id)));
+    let rows = sessions.iter().map(|session| {
+        let rate = |count: fn(&Session) -> u64| {
+            let earlier = before.get(&session.session_id).map_or(0, |earlier| count(earlier));
+            json!((count(session).saturating_sub(earlier) as f64 / seconds).round() as u64)
+        };
+        vec![
+            json!(session.router),
+            json!(session.source),
+            json!(session.started_at),
+            json!(session.messages),
+            json!(session.routes),
+            json!(session.bytes),
+            json!(session.errors),
+            rate(|session| session.messages),
+            rate(|session| session.routes),
+            rate(|session| session.bytes),
+            json!(session.session_id),
+        ]
+    });
+    output::print_values(&COLUMNS, rows.collect(), args.format)
+}
+
+/// An answer in HTTP/1.0 is never chunked, and ends with the connection.
+fn fetch(address: SocketAddr) -> Result<Vec<Session>> {
+    let mut stream = TcpStream::connect_timeout(&address, PATIENCE)?;
+    stream.set_read_timeout(Some(PATIENCE))?;
+    stream.write_all(format!("GET {SESSIONS_PATH} HTTP/1.0\r\nHost: {address}\r\n\r\n").as_bytes())?;
+    let mut answer = String::new();
+    stream.take(LARGEST_ANSWER).read_to_string(&mut answer)?;
+    let (head, body) = answer.split_once("\r\n\r\n").context("the answer is not HTTP")?;
+    ensure!(head.split(' ').nth(1) == Some("200"), "the server there has no {SESSIONS_PATH}");
+    Ok(serde_json::from_str::<Sessions>(body).context("the answer is no list of sessions")?.sessions)
+}

@@ -1,0 +1,102 @@
+//! The HTTP address: `/metrics`, `/healthz` and `/api/v1/sessions`, served from a thread of their own.
+
+mod clients;
+
+use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4, TcpListener};
+
+use anyhow::{Context, Result};
+use axum::extract::State;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Json, Router, middleware};
+use bmplake_archive::Monitor;
+use serde::{Deserialize, Serialize};
+
+pub(crate) const DEFAULT_ADDRESS: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 11020));
+pub(crate) const SESSIONS_PATH: &str = "/api/v1/sessions";
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Sessions {
+    pub(crate) sessions: Vec<Session>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Session {
+    pub(crate) session_id: String,
+    pub(crate) router: String,
+    pub(crate) source: Option<SocketAddr>,
+    pub(crate) started_at: String,
+    pub(crate) messages: u64,
+    pub(crate) routes: u64,
+    pub(crate) bytes: u64,
+    pub(crate) errors: u64,
+    pub(crate) warnings: u64,
+}
+
+/// An address that nobody asked for is not worth refusing to collect.
+pub(crate) fn bind(address: Option<SocketAddr>, chosen: bool) -> Result<Option<TcpListener>> {
+    let Some(address) = address else { return Ok(None) };
+    match TcpListener::bind(address) {
+        Err(error) if !chosen => {
+            tracing::warn!("cannot serve HTTP at {address}: {error}; choose another address with --http");
+            Ok(None)
+        }
+        bound => bound.map(Some).with_context(|| format!("cannot serve HTTP at {address}")),
+    }
+}
+
+/// Serves until the process ends.
+pub(crate) fn start(listener: TcpListener, monitor: Monitor) -> Result<SocketAddr> {
+    let address = listener.local_addr()?;
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    listener.set_nonblocking(true)?;
+    let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
+    let routes = Router::new()
+        .route("/metrics", get(metrics))
+        .route("/healthz", get(health))
+        .route(SESSIONS_PATH, get(sessions))
+        .layer(middleware::map_response(common_headers))
+        .with_state(monitor);
+    let serve = async { axum::serve(clients::Clients::new(listener), routes).await };
+    std::thread::Builder::new().name("http".into()).spawn(move || runtime.block_on(serve))?;
+    Ok(address)
+}
+
+async fn common_headers(mut response: Response) -> Response {
+    // An idle connection would hold one of the few places.
+    response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
+    response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response
+}
+
+async fn metrics(State(monitor): State<Monitor>) -> Response {
+    match bmplake_collector::metrics::render(&monitor) {
+        Ok(text) => {
+            ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text).into_response()
+        }
+        Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+    }
+}
+
+async fn health(State(monitor): State<Monitor>) -> (StatusCode, String) {
+    match monitor.fault() {
+        Some(fault) => (StatusCode::SERVICE_UNAVAILABLE, crate::output::escape_lines(&fault) + "\n"),
+        None => (StatusCode::OK, "ok\n".into()),
+    }
+}
+
+async fn sessions(State(monitor): State<Monitor>) -> Json<Sessions> {
+    let sessions = monitor.sessions().into_iter().map(|live| Session {
+        session_id: live.id.to_string(),
+        router: live.router,
+        source: live.source,
+        started_at: format!("{:.0}", jiff::Timestamp::from_microsecond(live.started_at).unwrap_or_default()),
+        messages: live.counts.messages,
+        routes: live.counts.routes,
+        bytes: live.counts.bytes,
+        errors: live.counts.errors,
+        warnings: live.counts.warnings,
+    });
+    Json(Sessions { sessions: sessions.collect() })
+}

@@ -1,0 +1,96 @@
+//! What a running collector says about itself.
+
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+
+use rustix::process::{Resource, Rlimit, getrlimit, prlimit};
+use serde_json::Value;
+
+use crate::harness::*;
+
+fn start(archive: &Archive, config: &str) -> (Collector, String) {
+    let mut collector = archive.collector().config(config).flag("--http", "127.0.0.1:0").start();
+    collector.await_log("HTTP on ");
+    let address = collector.log().split_once("HTTP on ").unwrap().1.lines().next().unwrap().to_owned();
+    (collector, address)
+}
+
+fn get(address: &str, path: &str) -> String {
+    let mut stream = TcpStream::connect(address).unwrap();
+    stream.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
+    stream.write_all(format!("GET {path} HTTP/1.0\r\n\r\n").as_bytes()).unwrap();
+    let mut answer = String::new();
+    stream.read_to_string(&mut answer).unwrap();
+    answer
+}
+
+#[track_caller]
+fn await_text(address: &str, path: &str, text: &str) {
+    eventually(text, || get(address, path).contains(text).then_some(()));
+}
+
+#[test]
+fn counters_and_status_move_before_a_flush() {
+    let archive = Archive::new();
+    let (collector, address) = start(&archive, "[[router]]\naddress = '127.0.0.2'\nname = 'a\"b'");
+    let mut router = collector.connect("127.0.0.2");
+    for count in 1..=2 {
+        router.send(&initiation("r1"));
+        let sample = format!("bmplake_messages_total{{router=\"a\\\"b\",instance=\"_base\"}} {count}\n");
+        await_text(&address, "/metrics", &sample);
+    }
+    assert!(!get(&address, "/metrics").contains("bmplake_oldest_unwritten_age_seconds 0.0\n"));
+    let status = archive.command("status").args(["--http", &address, "--format", "json"]).output().unwrap();
+    let rows: Value = serde_json::from_slice(&status.stdout).unwrap();
+    assert_eq!(rows[0]["router"], "a\"b");
+    assert_eq!(rows[0]["bytes"], 2 * initiation("r1").len());
+    router.close();
+    await_text(&address, "/metrics", "bmplake_sessions 0.0\n");
+    await_text(&address, "/metrics", "bmplake_oldest_unwritten_age_seconds 0.0\n");
+}
+
+#[test]
+fn health_fails_while_nothing_can_be_written_and_recovers() {
+    let archive = Archive::new();
+    let (collector, address) = start(&archive, "");
+    await_text(&address, "/healthz", " 200 ");
+    let usual = getrlimit(Resource::Fsize);
+    prlimit(Some(collector.pid()), Resource::Fsize, Rlimit { current: Some(0), ..usual }).unwrap();
+    collector.send("127.0.0.2", &initiation("r1"));
+    await_text(&address, "/healthz", " 503 ");
+    await_text(&address, "/healthz", "File too large");
+    prlimit(Some(collector.pid()), Resource::Fsize, usual).unwrap();
+    await_text(&address, "/healthz", " 200 ");
+}
+
+#[test]
+fn silent_clients_are_dropped_to_make_room() {
+    let archive = Archive::new();
+    let (_collector, address) = start(&archive, "");
+    let _silent: Vec<_> = (0..10).map(|_| TcpStream::connect(&address).unwrap()).collect();
+    assert!(get(&address, "/healthz").ends_with("ok\n"));
+}
+
+#[test]
+fn a_taken_address_is_an_error_and_so_is_one_without_a_collector() {
+    let archive = Archive::new();
+    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = taken.local_addr().unwrap().to_string();
+    let collect = archive.collector().flag("--http", &address).command().output().unwrap();
+    drop(taken);
+    let status = archive.command("status").args(["--http", &address]).output().unwrap();
+    for (output, text) in [(collect, "cannot serve HTTP"), (status, "no collector answers")] {
+        assert_eq!(output.status.code(), Some(1));
+        assert!(String::from_utf8_lossy(&output.stderr).contains(text));
+    }
+}
+
+#[test]
+fn the_log_can_be_json() {
+    let archive = Archive::new();
+    let mut collector = archive.collector().flag("--log-format", "json").spawn();
+    collector.await_log("listening on");
+    for line in collector.log().lines() {
+        assert!(serde_json::from_str::<Value>(line).unwrap()["message"].is_string());
+    }
+}
