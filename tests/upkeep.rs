@@ -137,6 +137,8 @@ fn a_plain_glob_beside_a_collector_and_its_upkeep_is_never_wrong() {
     eventually("answers across several merges", || {
         router.send(&monitor(&Peer::default(), &announce(PREFIX)));
         sent += 1;
+        // Our own commands try again.
+        archive.rows("SELECT count(*) FROM routes");
         // A query may fail while files are replaced.
         let output = duckdb().args(["-csv", "-noheader", "-c", &sql]).output().unwrap();
         if output.status.success() {
@@ -228,6 +230,10 @@ fn retention_keeps_what_later_times_and_the_last_known_table_need() {
         json!([[2, true], [3, false]])
     );
     assert_eq!(archive.rows("SELECT count(DISTINCT session_id) FROM sessions"), json!([[2]]));
+    assert_eq!(
+        archive.rows("SELECT action, seq FROM prefix_history('10.3.0.0/16')"),
+        json!([["announce", 1]])
+    );
     let refusal = archive.command("query").arg("FROM rib_at(now() - INTERVAL 20 DAY)").fails_with(1);
     assert!(refusal.contains("Retention has removed"), "{refusal}");
     archive.command("verify").succeeds();

@@ -38,8 +38,8 @@ CREATE OR REPLACE MACRO prefix_history(p) AS TABLE
             FROM routes WHERE date >= coalesce(getvariable('bmplake_kept_from'), DATE '0001-01-01')
             UNION ALL
             -- What stood when retention removed the days before.
-            SELECT * REPLACE (bmplake_day(received_at) AS date) FROM snapshots
-            WHERE date = getvariable('bmplake_kept_from')::DATE - 1
+            SELECT DISTINCT ON (session_id, seq, nlri_index) * REPLACE (bmplake_day(received_at) AS date) FROM snapshots
+            WHERE date < getvariable('bmplake_kept_from')::DATE AND prefix_addr = prefix_first(p)
         )
         WHERE prefix_addr = prefix_first(p) AND prefix = prefix_text(p) AND bmplake_cut_off_holds()
     ),

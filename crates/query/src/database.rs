@@ -104,6 +104,8 @@ impl Database {
 
 /// Whether a file went away between DuckDB's listing and its reading, as compaction and retention make them.
 fn met_upkeep(error: &Error) -> bool {
-    const SIGNS: [&str; 3] = ["No such file or directory", "No files found", "Retention has run"];
+    // For a moment, a replaced file's name leads to an empty one.
+    const SIGNS: [&str; 4] =
+        ["No such file or directory", "No files found", "too small to be", "Retention has run"];
     matches!(error, Error::Failed(text) if SIGNS.iter().any(|sign| text.contains(sign)))
 }
