@@ -25,3 +25,4 @@ mod replay;
 mod transport;
 mod transport_tls;
 mod upkeep;
+mod upload;

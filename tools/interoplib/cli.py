@@ -13,10 +13,10 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import haproxy, needs, prometheus, routers
+from . import haproxy, lake, needs, prometheus, routers
 from .check import Check, Context, Failure
 
-CHECKS = {check.name: check for check in [routers.CHECK, haproxy.CHECK, prometheus.CHECK]}
+CHECKS = {check.name: check for check in [routers.CHECK, haproxy.CHECK, prometheus.CHECK, lake.CHECK]}
 
 
 def passes(check: Check, bmplake: Path) -> bool:

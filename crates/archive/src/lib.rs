@@ -9,6 +9,7 @@ mod encode;
 mod import;
 mod journal;
 mod layout;
+mod outbox;
 mod schema;
 mod store;
 mod tables;
@@ -20,6 +21,7 @@ pub use import::{Import, Importer};
 #[cfg(feature = "fuzzing")]
 pub use journal::fuzzing::fuzz_journal;
 pub use layout::{Partition, instance_value, router_value};
+pub use outbox::{Outbox, Queued};
 pub use schema::{Column, FORMAT_VERSION, FORMAT_VERSION_KEY, Table};
 pub use store::{
     Figures, Intake, LiveSession, Monitor, NewSession, Progress, Recorder, Store, StoreError, StoreOptions,

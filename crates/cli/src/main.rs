@@ -11,6 +11,7 @@ mod input;
 mod logging;
 mod output;
 mod panics;
+mod upload;
 
 use std::io::{self, Write};
 use std::path::PathBuf;

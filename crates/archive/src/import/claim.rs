@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use bmplake_wire::text;
 use serde_json::{Value, json};
 
-use crate::Partition;
+use crate::{Partition, outbox};
 
 const MARKER_VERSION: u32 = 1;
 
@@ -64,6 +64,8 @@ impl Claim {
         }
         let lock = File::options().create(true).append(true).open(self.root.join("publish.lock"))?;
         lock.lock()?;
+        let staged = outbox::files(&self.staged, "staged")?;
+        outbox::enqueue(&self.root, staged.into_iter().map(|path| (self.staged.join(&path), path)))?;
         move_tree(&self.staged, &self.root)?;
         drop(lock);
         rustix::fs::syncfs(&self.marker)?;

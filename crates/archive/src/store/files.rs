@@ -71,6 +71,8 @@ impl Files {
         // Whoever else changes the tables' files takes this lock too.
         let path = self.root.join("publish.lock");
         let lock = open_lock(&path).and_then(|file| file.lock().map(|()| file)).map_err(naming(&path))?;
+        let moves = files.iter().map(|file| (self.staging.join(&file.staged), file.published.clone()));
+        crate::outbox::enqueue(&self.root, moves)?;
         // Directories come first, so that a batch's tables appear as nearly together as renames can.
         for directory in parents.iter().map(|parent| self.root.join(parent)) {
             fs::create_dir_all(&directory).map_err(naming(&directory))?;

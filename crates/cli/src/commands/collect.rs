@@ -5,13 +5,14 @@ use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use bmplake_archive::{Progress, Store};
+use bmplake_archive::{Outbox, Progress, Store};
 use bmplake_collector::{Collector, DEFAULT_LISTENER, Listener, Running};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
 use crate::config::Config;
 use crate::config::values::{Endpoint, Http, Interval, Io};
+use crate::upload::Uploader;
 use crate::{Global, background};
 
 #[derive(Clone, clap::Args)]
@@ -53,6 +54,11 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     let archive = &config.archive;
     let mut signals = watch_signals().context("cannot handle signals")?;
 
+    let uploader = Uploader::new(archive, &config.upload)?;
+    if uploader.is_none() && Outbox::is_on(archive) {
+        tracing::warn!("uploading is off, but files are queued for it until the archive's outbox is removed");
+    }
+
     // The ports come first, so that routers which reconnect during a recovery are queued, not refused.
     let collector = Collector::bind(config.collector)?;
     let http = crate::http::bind(config.http, config.http_chosen)?;
@@ -64,6 +70,7 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     let http = http.map(|listener| crate::http::start(listener, store.monitor()));
     let http = http.transpose().context("cannot serve HTTP")?;
     let running = collector.start(&store)?;
+    let uploading = uploader.map(Uploader::start).transpose().context("cannot start uploading")?;
     if let Some(interval) = config.upkeep_interval {
         background::start_upkeep(archive, global.config.as_ref(), interval).context("cannot start upkeep")?;
     }
@@ -87,6 +94,9 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     tracing::info!("stopping; a second signal exits at once and leaves the rest to the journal");
     running.stop();
     store.close();
+    if let Some(uploading) = uploading {
+        uploading.finish();
+    }
     tracing::info!("stopped, with everything written");
     Ok(())
 }

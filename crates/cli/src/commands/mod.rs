@@ -8,6 +8,7 @@ mod query;
 mod questions;
 mod replay;
 mod status;
+mod upload;
 
 use anyhow::Result;
 
@@ -26,6 +27,8 @@ pub(crate) enum Command {
     Rebuild(compact::Args),
     /// Read every file, and name any damage
     Verify(compact::Args),
+    /// Send what is not uploaded yet to the bucket or directory that is configured
+    Upload,
     /// Run SQL over the archive with DuckDB, or open its shell
     Query(query::Args),
     #[command(flatten)]
@@ -48,6 +51,7 @@ impl Command {
             Self::Compact(args) => compact::compact(args, &config),
             Self::Rebuild(args) => compact::rebuild(args, &config),
             Self::Verify(args) => compact::verify(args, &config.archive),
+            Self::Upload => upload::run(&config),
             Self::Query(args) => query::run(args, &config.archive),
             Self::Question(command) => questions::run(command, &config.archive),
             Self::Export(args) => export::run(args, &config.archive),

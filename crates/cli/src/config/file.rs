@@ -9,6 +9,7 @@ use toml::Spanned;
 use super::Config;
 use super::decoding::Decoding;
 use super::transport::{ForwardEntry, ListenerEntry};
+use super::upload::Upload;
 use super::values::{
     Address, Age, Count, HostName, Http, Interval, Io, Keepalive, MessageSize, Name, Network, Port, Quota,
     Schedule, Size, Text, Threads, UseSysName,
@@ -31,6 +32,7 @@ struct File {
     listener: Vec<ListenerEntry>,
     retention: Retention,
     router: Vec<RouterEntry>,
+    upload: Option<Upload>,
 }
 
 #[derive(Default, Deserialize)]
@@ -94,7 +96,7 @@ struct RouterEntry {
 }
 
 pub(super) fn parse(text: &str) -> Result<Config, Fault> {
-    let File { archive, collector, decoding, forward, limits, listener, retention, router } =
+    let File { archive, collector, decoding, forward, limits, listener, retention, router, upload } =
         toml::from_str(text).map_err(|error| Fault {
             span: error.span().unwrap_or_default(),
             message: error.message().to_owned(),
@@ -113,6 +115,8 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     set(&mut config.retention.rows.bytes, retention.size, |size| size.0);
     set(&mut config.retention.raw.age, retention.raw_age, |age| age.0);
     set(&mut config.retention.raw.bytes, retention.raw_size, |size| size.0);
+
+    config.upload = upload.map(Into::into).unwrap_or_default();
 
     set(&mut settings.name, collector.name, |name| name.0);
     config.http_chosen = collector.http.is_some();

@@ -4,6 +4,7 @@ mod decoding;
 mod file;
 mod restart;
 mod transport;
+mod upload;
 pub(crate) mod values;
 
 use std::fs::File;
@@ -34,6 +35,7 @@ pub(crate) struct Config {
     pub(crate) log_format: LogFormat,
     pub(crate) upkeep_interval: Option<Duration>,
     pub(crate) retention: Retention,
+    pub(crate) upload: crate::upload::Settings,
 }
 
 impl Default for Config {
@@ -47,6 +49,7 @@ impl Default for Config {
             log_format: LogFormat::default(),
             upkeep_interval: Some(Duration::from_secs(3600)),
             retention: Retention::default(),
+            upload: crate::upload::Settings::default(),
         }
     }
 }

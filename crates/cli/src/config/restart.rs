@@ -24,6 +24,8 @@ impl Config {
             ("limits.journal_bytes", store.journal_bytes != new_store.journal_bytes),
             ("limits.forward_bytes", ours.forward_bytes != theirs.forward_bytes),
             ("limits.sessions", ours.max_sessions != theirs.max_sessions),
+            ("collector.log_format", self.log_format != new.log_format),
+            ("[upload]", self.upload != new.upload),
             ("[[listener]]", ours.listeners != theirs.listeners),
             ("[[forward]]", ours.forward != theirs.forward),
             ("router.dial", ours.dialled().ne(theirs.dialled())),

@@ -161,6 +161,24 @@ value!(TlvNumber(TlvType), "a TLV type up to 32767, or an enterprise's as \"PEN:
 
 value!(PeerTypeNumber(u8), "a peer type from 4 to 255", |text| text.parse().ok());
 
+value!(Service(String), "a URL such as \"https://s3.example.net:9000\"", |text| {
+    let url = reqwest::Url::parse(text).ok().filter(|url| ["http", "https"].contains(&url.scheme()))?;
+    let origin = url.origin().ascii_serialization();
+    // Nothing but a scheme, a host and a port, in characters that a request can carry.
+    let is_plain = origin.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-:/[]".contains(&byte));
+    (is_plain && url.as_str().strip_suffix('/') == Some(&origin)).then_some(origin)
+});
+
+value!(Region(String), "a region such as \"eu-central-1\"", |text| {
+    crate::upload::target::is_label(text).then(|| text.to_owned())
+});
+
+value!(UseRole(bool), "\"keys\" or \"role\"", |text| match &*text.to_ascii_lowercase() {
+    "keys" => Some(false),
+    "role" => Some(true),
+    _ => None,
+});
+
 fn unless_off<T>(text: &str, parse: impl FnOnce(&str) -> Option<T>) -> Option<Option<T>> {
     if text.eq_ignore_ascii_case("off") { Some(None) } else { parse(text).map(Some) }
 }

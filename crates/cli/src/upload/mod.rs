@@ -1,0 +1,131 @@
+//! Empties the archive's outbox into a bucket or a shared directory.
+
+mod send;
+pub(crate) mod target;
+
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::time::{Duration, Instant};
+use std::{fs, io, thread};
+
+use anyhow::{Context, Result};
+use bmplake_archive::Outbox;
+use object_store::ObjectStoreExt;
+use tokio::runtime::{self, Runtime};
+
+use self::target::{Target, Url};
+
+const LONGEST_BACK_OFF: Duration = Duration::from_secs(60);
+const BETWEEN_WARNINGS: Duration = Duration::from_secs(300);
+/// How long a stopping collector waits for its last files to go.
+const LAST_ATTEMPT: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Settings {
+    pub(crate) url: Option<Url>,
+    pub(crate) endpoint: Option<String>,
+    pub(crate) region: String,
+    pub(crate) use_role: bool,
+    pub(crate) interval: Duration,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let interval = Duration::from_secs(10);
+        Self { url: None, endpoint: None, region: "us-east-1".into(), use_role: false, interval }
+    }
+}
+
+pub(crate) struct Uploader {
+    archive: PathBuf,
+    target: Target,
+    runtime: Runtime,
+    interval: Duration,
+    has_sent_views: bool,
+}
+
+impl Uploader {
+    /// `None` if uploading is off.
+    pub(crate) fn new(archive: &Path, settings: &Settings) -> Result<Option<Self>> {
+        let Some(url) = &settings.url else { return Ok(None) };
+        Ok(Some(Self {
+            archive: archive.into(),
+            target: Target::new(url, settings).context("cannot upload")?,
+            runtime: runtime::Builder::new_current_thread().enable_all().build()?,
+            interval: settings.interval,
+            has_sent_views: false,
+        }))
+    }
+
+    /// Sends all that is queued, and returns how many files that was.
+    pub(crate) fn pass(&mut self) -> Result<usize> {
+        let outbox = Outbox::open(&self.archive)
+            .with_context(|| format!("cannot open the outbox of {}", self.archive.display()))?;
+        let store = self.target.reach(&self.archive)?;
+        self.runtime.block_on(async {
+            let earlier = send::sessions(&store, outbox.unfinished()?).await?;
+            let later = send::sessions(&store, outbox.take_waiting()?).await?;
+            if !self.has_sent_views
+                && let Ok(views) = fs::read(self.archive.join("views.sql"))
+            {
+                store.put(&"views.sql".into(), views.into()).await.context("cannot upload views.sql")?;
+                self.has_sent_views = true;
+            }
+            Ok(earlier + later)
+        })
+    }
+
+    pub(crate) fn start(self) -> io::Result<Uploading> {
+        let ((stop, stopping), (ending, ended)) = (mpsc::channel(), mpsc::channel());
+        let archive = self.archive.clone();
+        thread::Builder::new().name("upload".into()).spawn(move || {
+            self.run(&stopping);
+            drop(ending);
+        })?;
+        Ok(Uploading { archive, stop, ended })
+    }
+
+    fn run(mut self, stopping: &Receiver<()>) {
+        let (mut pause, mut warned) = (Duration::ZERO, None::<Instant>);
+        loop {
+            let is_last = stopping.recv_timeout(pause) != Err(RecvTimeoutError::Timeout);
+            match self.pass() {
+                Ok(files) => {
+                    if warned.take().is_some() {
+                        tracing::info!(files, "uploading works again");
+                    }
+                    pause = self.interval;
+                }
+                Err(error) => {
+                    if warned.is_none_or(|at| at.elapsed() >= BETWEEN_WARNINGS) {
+                        warned = Some(Instant::now());
+                        let (queued, cause) = (Outbox::count(&self.archive), format!("{error:#}"));
+                        tracing::warn!(queued, ?cause, "uploading fails, and will be tried again");
+                    }
+                    pause = pause.saturating_mul(2).min(LONGEST_BACK_OFF).max(self.interval);
+                }
+            }
+            if is_last {
+                return;
+            }
+        }
+    }
+}
+
+/// The collector's uploading thread.
+pub(crate) struct Uploading {
+    archive: PathBuf,
+    stop: Sender<()>,
+    ended: Receiver<()>,
+}
+
+impl Uploading {
+    /// Makes one short, last attempt. An upload that the exit cuts off is repeated later.
+    pub(crate) fn finish(self) {
+        drop(self.stop);
+        let _ = self.ended.recv_timeout(LAST_ATTEMPT);
+        if let queued @ 1.. = Outbox::count(&self.archive) {
+            tracing::warn!(queued, "files stay in the outbox until the next start, or `bmplake upload`");
+        }
+    }
+}

@@ -1,0 +1,170 @@
+"""Two collectors upload to one S3 server through an outage, and Spark agrees with DuckDB on the result."""
+
+import json
+import os
+import select
+import socket
+import socketserver
+import threading
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .check import Check, Context, Failure, require_equal, wait_until
+from .collector import Collector
+from .process import Daemon, free_port, output
+
+TABLES = ("routes", "peers", "stats", "sessions", "messages")
+ROUTE = (
+    "router, instance, session_id, seq, nlri_index, peer_address, rib, prefix, next_hop, as_path, communities"
+)
+# Names that a reader could take for a number, or decode wrongly.
+NAMES = ("007", "Zürich/1%")
+CLIENTS = Path(__file__).with_name("lake_clients.py")
+
+
+class Link(socketserver.ThreadingTCPServer):
+    """A relay that can be cut, since the server would forget its bucket if it were stopped."""
+
+    daemon_threads = True
+
+    def __init__(self, port: int) -> None:
+        super().__init__(("127.0.0.1", 0), socketserver.BaseRequestHandler)
+        self.port, self.is_up = port, True
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def finish_request(self, request: Any, client_address: object) -> None:
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)) as server:
+            while True:
+                for side in select.select([request, server], [], [])[0]:
+                    if not (data := side.recv(1 << 16)) or not self.is_up:
+                        return
+                    (server if side is request else request).sendall(data)
+
+
+def clients(*arguments: str | Path) -> str:
+    return output("python3", CLIENTS, *arguments, seconds=300)
+
+
+def start(context: Context, number: int, link: Link) -> Collector:
+    directory = context.directory / f"host-{number}"
+    directory.mkdir()
+    settings = f"""
+        [upload]
+        url = "s3://lake/bmp"
+        endpoint = "http://127.0.0.1:{link.server_address[1]}"
+        interval = "200ms"
+        [[router]]
+        address = "127.0.0.1"
+        name = "{NAMES[number]}"
+    """
+    return Collector(replace(context, directory=directory), settings)
+
+
+def feed(context: Context, collector: Collector, source: str, file: Path) -> None:
+    """The session stays open."""
+
+    def connect() -> socket.socket:
+        try:
+            return socket.create_connection(("127.0.0.1", collector.port), source_address=(source, 0))
+        except OSError as error:
+            raise Failure(f"The collector does not listen: {error}") from error
+
+    context.cleanup.enter_context(wait_until(connect)).sendall(file.read_bytes())
+
+
+def has_logged(collector: Collector, text: str) -> str:
+    if text not in (collector.archive.parent / "bmplake.log").read_text():
+        raise Failure(f"The log beside {collector.archive} does not say {text!r}.")
+    return text
+
+
+def has_sessions(collector: Collector, count: int) -> None:
+    if collector.query("SELECT count(DISTINCT session_id) AS n FROM routes") != [{"n": count}]:
+        raise Failure(f"{collector.archive} does not have the routes of {count} sessions.")
+
+
+def duckdb(context: Context, archive: Path, sql: str) -> list[str]:
+    rows = json.loads(output(context.bmplake, "query", "--archive", archive, "--format", "json", sql))
+    return [json.dumps(list(row.values())) for row in rows]
+
+
+def agree(ours: list[str], theirs: list[str], other: str) -> str:
+    if not ours:
+        raise Failure("There is nothing to compare.")
+    require_equal(ours, theirs, other)
+    return f"{len(ours)} rows"
+
+
+def collect(context: Context, link: Link) -> tuple[list[Collector], list[str]]:
+    """Also returns a time at which sessions overlap, and one after a restart."""
+    feedgen, feeds = context.bmplake.with_name("feedgen"), context.directory / "feeds"
+    output(feedgen, "demo", "--out", feeds)
+    stories, churn = sorted(feeds.iterdir()), [feeds / "churn-1", feeds / "churn-2"]
+    output(feedgen, "churn", "--routes", "500", "--peers", "3", "--out", churn[0])
+    output(feedgen, "churn", "--routes", "500", "--peers", "2", "--seed", "9", "--out", churn[1])
+    collectors = [start(context, number, link) for number in range(2)]
+    for number, collector in enumerate(collectors):
+        feed(context, collector, f"127.0.0.{number + 2}", stories[number])
+        feed(context, collector, "127.0.0.1", churn[0])
+        wait_until(partial(has_sessions, collector, 2))
+
+    link.is_up = False
+    for collector in collectors:
+        feed(context, collector, "127.0.0.1", churn[1])
+        wait_until(partial(has_sessions, collector, 3))
+        context.expect("the outage is logged", partial(has_logged, collector, "uploading fails"), 30)
+    times = [str(datetime.now(UTC))]
+    collectors[0].stop()
+    output(context.bmplake, "compact", "--archive", collectors[0].archive)
+    collectors[0].start()
+    feed(context, collectors[0], "127.0.0.1", churn[1])
+    wait_until(partial(has_sessions, collectors[0], 4))
+    times.append(str(datetime.now(UTC)))
+
+    link.is_up = True
+    context.expect("uploading resumes", partial(has_logged, collectors[1], "uploading works again"), 90)
+    for collector in collectors:
+        collector.stop()
+        config = collector.archive.with_name("bmplake.toml")
+        output(context.bmplake, "upload", "--config", config, "--archive", collector.archive)
+    return collectors, times
+
+
+def run(context: Context) -> None:
+    os.environ.update(AWS_ACCESS_KEY_ID="dummy", AWS_SECRET_ACCESS_KEY="dummy", AWS_SESSION_TOKEN="dummy")
+    os.environ.update(AWS_EC2_METADATA_DISABLED="true", no_proxy="127.0.0.1", NO_PROXY="127.0.0.1")
+    port, merged = free_port(), context.directory / "merged"
+    Daemon(context, "moto", "moto_server", "--host", "127.0.0.1", "--port", str(port))
+    wait_until(lambda: clients("create", str(port)), 60)
+    link = context.cleanup.enter_context(Link(port))
+    context.cleanup.callback(link.shutdown)
+    collectors, times = collect(context, link)
+    clients("download", str(port), merged)
+
+    rows = " UNION ALL ".join(f"SELECT '{table}', md5(t::VARCHAR) FROM {table} t" for table in TABLES)
+    local = [row for collector in collectors for row in duckdb(context, collector.archive, rows)]
+    context.expect(
+        "the bucket has each row once", partial(agree, local, duckdb(context, merged, rows), "the bucket")
+    )
+
+    counts = " UNION ALL ".join(
+        f"SELECT '{table}', router, instance, count(*) FROM {table} GROUP BY router, instance"
+        for table in TABLES
+    )
+    answers = context.directory / "spark.json"
+    clients("spark", merged, answers, counts, ROUTE, *times)
+    questions = {"the counts": counts} | {
+        f"the table at {at}": f"SELECT {ROUTE} FROM rib_at('{at}')" for at in times
+    }
+    for (what, sql), answer in zip(questions.items(), json.loads(answers.read_text()), strict=True):
+        theirs = [json.dumps(row) for row in answer]
+        context.expect(
+            f"Spark agrees on {what}", partial(agree, duckdb(context, merged, sql), theirs, "Spark")
+        )
+
+
+CHECK = Check("lake", run, debian=("default-jre-headless",), pypi=("lake",))
