@@ -4,6 +4,7 @@ mod collect;
 mod compact;
 mod export;
 mod import;
+mod manual;
 mod query;
 mod questions;
 mod replay;
@@ -39,6 +40,10 @@ pub(crate) enum Command {
     Import(import::Args),
     /// Send raw BMP files to a station, each as one session
     Replay(replay::Args),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages into a directory
+    Man { directory: std::path::PathBuf },
 }
 
 impl Command {
@@ -57,6 +62,8 @@ impl Command {
             Self::Export(args) => export::run(args, &config.archive),
             Self::Import(args) => import::run(args, &config),
             Self::Replay(args) => replay::run(args),
+            Self::Completions { shell } => manual::completions(shell),
+            Self::Man { directory } => manual::man(&directory),
         }
     }
 }
