@@ -13,10 +13,13 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import haproxy, lake, needs, prometheus, routers
+from . import haproxy, lake, needs, packages, prometheus, routers
 from .check import Check, Context, Failure
 
-CHECKS = {check.name: check for check in [routers.CHECK, haproxy.CHECK, prometheus.CHECK, lake.CHECK]}
+CHECKS = {
+    check.name: check
+    for check in [routers.CHECK, haproxy.CHECK, prometheus.CHECK, lake.CHECK, packages.CHECK]
+}
 
 
 def passes(check: Check, bmplake: Path) -> bool:
