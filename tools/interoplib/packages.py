@@ -4,6 +4,7 @@ import dataclasses
 import gzip
 import os
 import re
+import shutil
 import socket
 from pathlib import Path
 
@@ -71,8 +72,13 @@ def has_settings(root: Path) -> str:
 
 def run(context: Context) -> None:
     installed, unpacked = context.directory / "cargo", context.directory / "deb"
-    # A debug build of the last commit, on the dependencies that the tests have compiled.
-    target = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
+    # A debug build of the last commit. It borrows the dependencies that the tests have compiled, and
+    # nothing of ours, which Cargo would take as up to date.
+    built = ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "debug"
+    target = context.directory / "target"
+    ours = shutil.ignore_patterns("*bmplake*", "e2e*", "feedgen*", "incremental")
+    if built.is_dir():
+        shutil.copytree(built, target / "debug", ignore=ours)
     source = ["--git", ROOT.as_uri(), "--rev", output("git", "-C", ROOT, "rev-parse", "HEAD").strip()]
     flags: list[str | Path] = ["--locked", "--debug", "--root", installed, "--target-dir", target]
     output("cargo", "install", *source, *flags, "bmplake", seconds=1200)
