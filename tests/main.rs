@@ -22,6 +22,7 @@ mod query;
 mod questions;
 mod quirks;
 mod replay;
+mod serve;
 mod transport;
 mod transport_tls;
 mod upkeep;

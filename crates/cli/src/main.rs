@@ -6,6 +6,7 @@ mod background;
 mod commands;
 mod config;
 mod export;
+mod glass;
 mod http;
 mod input;
 mod logging;

@@ -18,10 +18,18 @@ const PAUSES: [u64; 5] = [0, 50, 100, 200, 400];
 /// Runs SQL over an archive with this program's own views, whatever its `views.sql` holds. It writes
 /// nothing there. Each call starts DuckDB anew: the program named by `BMPLAKE_DUCKDB`, or `duckdb`.
 pub struct Database {
-    /// The statement that tells the views where the archive is.
+    /// The statements that tell the views where the archive is, and set any limits.
     location: String,
     /// Holds a link to an archive whose own path DuckDB would misread.
     _alias: Option<TempDir>,
+    time_limit: Option<Duration>,
+}
+
+/// What one query may take.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub time: Duration,
+    pub memory_bytes: usize,
 }
 
 impl Database {
@@ -42,7 +50,24 @@ impl Database {
             root = link;
         }
         let root = sql::literal(&root.to_string_lossy());
-        Ok(Self { location: format!("SET VARIABLE bmplake_archive = {root};\n"), _alias: alias })
+        Ok(Self {
+            location: format!("SET VARIABLE bmplake_archive = {root};\n"),
+            _alias: alias,
+            time_limit: None,
+        })
+    }
+
+    /// Such a query writes nothing, not even to spill, and fetches no extension.
+    pub fn with_limits(mut self, Limits { time, memory_bytes }: Limits) -> Self {
+        self.location += &format!(
+            "SET memory_limit = '{memory_bytes}B'; SET temp_directory = ''; SET autoinstall_known_extensions = false;\n"
+        );
+        Self { time_limit: Some(time), ..self }
+    }
+
+    /// As [`Self::query`], and quicker, for SQL that does not use the view `rib`.
+    pub fn query_macros(&self, sql: &str) -> Result<Rows, Error> {
+        self.query_with(&views::script_for(sql, false), sql)
     }
 
     /// The rows of the script's last statement, which must be one that [`sql::returns_rows`].
@@ -56,7 +81,7 @@ impl Database {
         // Earlier statements may have effects that must not be repeated.
         let mut pauses = PAUSES.iter().filter(|_| sql::split_last(before).1.is_empty());
         loop {
-            match (Rows::start(&setup, query), pauses.next()) {
+            match (Rows::start(&setup, query, self.time_limit), pauses.next()) {
                 (Err(error), Some(&pause)) if met_upkeep(&error) => {
                     thread::sleep(Duration::from_millis(pause))
                 }
@@ -68,7 +93,7 @@ impl Database {
     /// Where there are no rows because a router or an instance is unknown, that is the error.
     pub fn ask(&self, question: &Question, scope: &Scope, page: Page) -> Result<Rows, Error> {
         let sql = question.sql(scope, page);
-        let rows = self.query_with(&views::script_for(&sql, false), &sql)?;
+        let rows = self.query_macros(&sql)?;
         let router = scope.router.as_deref();
         let mut instances = Vec::new();
         if rows.is_empty() {

@@ -6,6 +6,7 @@
 //! The SQL itself is in this crate's `sql` directory.
 
 mod database;
+pub mod glass;
 mod names;
 mod process;
 mod question;
@@ -17,7 +18,7 @@ mod views;
 use std::io;
 use std::path::PathBuf;
 
-pub use database::Database;
+pub use database::{Database, Limits};
 pub use question::{Comparison, Page, PrefixMatch, Question, Scope, Search};
 pub use rows::Rows;
 pub use sql::{literal, returns_rows};
@@ -38,6 +39,8 @@ pub enum Error {
     Start { program: PathBuf, source: io::Error },
     #[error("the archive has no {kind} {name:?}{}", suggest(near))]
     Unknown { kind: &'static str, name: String, near: Vec<String> },
+    #[error("the query took longer than {0:?}; narrow it to a router, a peer or a shorter time")]
+    TimedOut(std::time::Duration),
     /// DuckDB's own words, which may quote a router's text.
     #[error("{0}")]
     Failed(String),

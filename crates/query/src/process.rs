@@ -1,9 +1,14 @@
 //! One run of the DuckDB program over a script.
 
 use std::io::{self, BufReader, Read, Write};
+use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, ChildStdout, Command, Stdio};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use rustix::process::{Pid, Signal, kill_process_group};
 
 use crate::Error;
 
@@ -12,6 +17,32 @@ pub(crate) struct Process {
     child: Child,
     pub(crate) output: BufReader<ChildStdout>,
     complaints: Option<JoinHandle<Vec<u8>>>,
+    watchdog: Option<Watchdog>,
+}
+
+/// Ends a process group at a time limit, as the program may be a wrapper around DuckDB.
+struct Watchdog {
+    call_off: Sender<()>,
+    /// Gives the limit, if it was reached.
+    thread: JoinHandle<Option<Duration>>,
+}
+
+impl Watchdog {
+    fn start(group: Pid, limit: Duration) -> Self {
+        let (call_off, called_off) = channel();
+        let thread = thread::spawn(move || {
+            let is_late = called_off.recv_timeout(limit) == Err(RecvTimeoutError::Timeout);
+            let _ = is_late.then(|| kill_process_group(group, Signal::KILL));
+            is_late.then_some(limit)
+        });
+        Self { call_off, thread }
+    }
+
+    /// Call it before the child is waited for, after which its id may be another's.
+    fn stop(self) -> Option<Duration> {
+        drop(self.call_off);
+        self.thread.join().ok().flatten()
+    }
 }
 
 pub(crate) fn program() -> PathBuf {
@@ -26,9 +57,13 @@ pub(crate) fn start_error(source: io::Error) -> Error {
 }
 
 impl Process {
-    pub(crate) fn start(script: String) -> Result<Self, Error> {
+    pub(crate) fn start(script: String, time_limit: Option<Duration>) -> Result<Self, Error> {
+        let mut command = Command::new(program());
+        if time_limit.is_some() {
+            command.process_group(0);
+        }
         // The empty file stands in for ~/.duckdbrc, whose settings would change the output.
-        let mut child = Command::new(program())
+        let mut child = command
             .args(["-batch", "-bail", "-init", "/dev/null"])
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
@@ -47,11 +82,15 @@ impl Process {
             let _ = stderr.read_to_end(&mut text);
             text
         });
-        Ok(Self { child, output: BufReader::new(stdout), complaints: Some(complaints) })
+        let watchdog = time_limit.map(|limit| Watchdog::start(Pid::from_child(&child), limit));
+        Ok(Self { child, output: BufReader::new(stdout), complaints: Some(complaints), watchdog })
     }
 
     /// To be called at the end of the output, which may be an early end.
     pub(crate) fn finish(&mut self) -> Result<(), Error> {
+        if let Some(limit) = self.watchdog.take().and_then(Watchdog::stop) {
+            return Err(Error::TimedOut(limit));
+        }
         let status = self.child.wait()?;
         if status.success() {
             return Ok(());
@@ -67,7 +106,7 @@ impl Process {
 
     /// All that a script prints.
     pub(crate) fn run(script: String) -> Result<String, Error> {
-        let (mut process, mut output) = (Self::start(script)?, Vec::new());
+        let (mut process, mut output) = (Self::start(script, None)?, Vec::new());
         process.output.read_to_end(&mut output)?;
         process.finish()?;
         Ok(String::from_utf8_lossy(&output).into_owned())
@@ -76,6 +115,7 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
+        self.watchdog.take().map(Watchdog::stop);
         let _ = self.child.kill();
         let _ = self.child.wait();
     }

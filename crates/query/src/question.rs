@@ -80,17 +80,16 @@ pub struct Page {
     pub all_columns: bool,
 }
 
-struct Select {
-    columns: String,
-    from: String,
-    conditions: Vec<String>,
-    order: String,
+pub(crate) struct Select {
+    pub(crate) columns: String,
+    pub(crate) from: String,
+    pub(crate) conditions: Vec<String>,
+    pub(crate) order: String,
 }
 
-impl Question {
-    pub fn sql(&self, scope: &Scope, page: Page) -> String {
-        let Select { columns, from, mut conditions, order } = self.select(scope);
-        let peer_column = if matches!(self, Self::Sources(_)) { "rx_peer_address" } else { "peer_address" };
+impl Select {
+    pub(crate) fn sql(self, scope: &Scope, peer_column: &str, page: Page) -> String {
+        let Self { columns, from, mut conditions, order } = self;
         let peer = scope.peer.map(|peer| peer.to_string());
         let equalities = [
             ("router", &scope.router),
@@ -118,8 +117,15 @@ impl Question {
         }
         sql
     }
+}
 
-    fn select(&self, scope: &Scope) -> Select {
+impl Question {
+    pub fn sql(&self, scope: &Scope, page: Page) -> String {
+        let peer_column = if matches!(self, Self::Sources(_)) { "rx_peer_address" } else { "peer_address" };
+        self.select(scope).sql(scope, peer_column, page)
+    }
+
+    pub(crate) fn select(&self, scope: &Scope) -> Select {
         let at = scope.at.map_or("NULL".into(), time);
         match self {
             Self::Routes(search) => search.select(&at),
@@ -199,10 +205,10 @@ impl Search {
 }
 
 /// Files are ordered by the address, and have a Bloom filter on the text.
-fn is_prefix(prefix: &IpNet) -> String {
+pub(crate) fn is_prefix(prefix: &IpNet) -> String {
     format!("prefix_addr = prefix_first('{0}') AND prefix = '{0}'", prefix.trunc())
 }
 
-fn time(time: Timestamp) -> String {
+pub(crate) fn time(time: Timestamp) -> String {
     format!("make_timestamptz({}::BIGINT)", time.as_microsecond())
 }

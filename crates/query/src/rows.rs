@@ -4,6 +4,7 @@
 //! is asked for the column names as one JSON list, and then to copy the rows out as lines of JSON.
 
 use std::io::{self, BufRead};
+use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
@@ -25,12 +26,15 @@ pub struct Rows {
 
 impl Rows {
     /// Runs `setup` without output, and then `query`.
-    pub(crate) fn start(setup: &str, query: &str) -> Result<Self, Error> {
-        let process = Process::start(format!(
-            "{setup}\n\
+    pub(crate) fn start(setup: &str, query: &str, time_limit: Option<Duration>) -> Result<Self, Error> {
+        let process = Process::start(
+            format!(
+                "{setup}\n\
              COPY (SELECT list(column_name) AS names FROM (DESCRIBE FROM (\n{query}\n))) {TO_OUTPUT};\n\
              COPY (FROM (\n{query}\n)) {TO_OUTPUT};\n"
-        ))?;
+            ),
+            time_limit,
+        )?;
         let mut rows = Self {
             process,
             columns: Vec::new(),

@@ -12,6 +12,7 @@
 //! ```
 
 mod attributes;
+mod capture;
 mod demo;
 mod feed;
 mod figures;
@@ -22,6 +23,7 @@ mod send;
 mod table;
 
 pub use bmplake_wire::encode::Dialect;
+pub use capture::capture;
 pub use demo::demo;
 pub use feed::{Feed, Generator, RouterFeed, Shape, Tagging};
 pub use output::{Counts, Output};

@@ -26,6 +26,13 @@ enum Command {
     Churn(FeedArgs),
     /// A small fixed story of two routers
     Demo(Delivery),
+    /// That story and some churn as a packet capture of six hours, for `bmplake import`
+    Capture {
+        file: PathBuf,
+        /// When it ends, in Unix seconds
+        #[arg(long, value_parser = value_parser!(u32).range(86_400..))]
+        end: u32,
+    },
     /// A raw BMP v3 file several times over, under new peer addresses; its routes are not counted
     Repeat {
         file: PathBuf,
@@ -107,6 +114,10 @@ fn main() -> Result<()> {
         Command::Demo(delivery) => {
             let sessions = demo();
             delivery.run(sessions.len() as u32, |router| sessions[router as usize].clone())
+        }
+        Command::Capture { file, end } => {
+            return fs::write(&file, bmplake_feedgen::capture(end))
+                .with_context(|| format!("cannot write {}", file.display()));
         }
         Command::Repeat { file, times, delivery } => {
             ensure!(delivery.rate.is_none(), "--rate counts routes, which repeat does not");

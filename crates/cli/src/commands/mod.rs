@@ -8,6 +8,7 @@ mod manual;
 mod query;
 mod questions;
 mod replay;
+mod serve;
 mod status;
 mod upload;
 
@@ -38,6 +39,8 @@ pub(crate) enum Command {
     Export(export::Args),
     /// Add raw BMP, packet captures or MRT files to the archive
     Import(import::Args),
+    /// Serve a read-only looking glass with a time slider
+    Serve(serve::Args),
     /// Send raw BMP files to a station, each as one session
     Replay(replay::Args),
     /// Print a completion script for a shell
@@ -61,6 +64,7 @@ impl Command {
             Self::Question(command) => questions::run(command, &config.archive),
             Self::Export(args) => export::run(args, &config.archive),
             Self::Import(args) => import::run(args, &config),
+            Self::Serve(args) => serve::run(args, &config.archive),
             Self::Replay(args) => replay::run(args),
             Self::Completions { shell } => manual::completions(shell),
             Self::Man { directory } => manual::man(&directory),

@@ -27,17 +27,21 @@ struct Rows {
 }
 
 pub(crate) fn print(rows: bmplake_query::Rows, format: Format) -> Result<()> {
-    write(Rows { columns: rows.columns().to_vec(), values: Box::new(rows) }, format)
+    write(rows, format, io::stdout().lock())
+}
+
+pub(crate) fn write(rows: bmplake_query::Rows, format: Format, out: impl Write) -> Result<()> {
+    write_rows(Rows { columns: rows.columns().to_vec(), values: Box::new(rows) }, format, out)
 }
 
 /// As [`print`], for rows that come from no query.
 pub(crate) fn print_values(columns: &[&str], rows: Vec<Vec<Value>>, format: Format) -> Result<()> {
     let columns = columns.iter().map(|&name| name.to_owned()).collect();
-    write(Rows { columns, values: Box::new(rows.into_iter().map(Ok)) }, format)
+    write_rows(Rows { columns, values: Box::new(rows.into_iter().map(Ok)) }, format, io::stdout().lock())
 }
 
-fn write(rows: Rows, format: Format) -> Result<()> {
-    let mut out = BufWriter::new(io::stdout().lock());
+fn write_rows(rows: Rows, format: Format, out: impl Write) -> Result<()> {
+    let mut out = BufWriter::new(out);
     match format {
         Format::Table => table::write(rows, &mut out),
         Format::Csv => csv::write(rows, &mut out),

@@ -1,0 +1,104 @@
+//! `/api/{topic}`: one page of an answer with its SQL, or a download.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::{Path, Query, State};
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use bmplake_query::Database;
+use bmplake_query::glass::{Parameters, Topic};
+use serde_json::{Map, Value, json};
+
+use super::Glass;
+use crate::output::{self, Format};
+
+const PAGE_ROWS: u64 = 100;
+const MOST_PAGE_ROWS: u64 = 1_000;
+/// A download is built in memory.
+const MOST_DOWNLOAD_ROWS: u64 = 100_000;
+
+pub(super) struct Refusal(StatusCode, String);
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        (self.0, Json(json!({ "error": self.1 }))).into_response()
+    }
+}
+
+fn bad(why: impl ToString) -> Refusal {
+    Refusal(StatusCode::BAD_REQUEST, why.to_string())
+}
+
+fn failed(error: impl Into<anyhow::Error>) -> Refusal {
+    let error = error.into();
+    let is_late = matches!(error.downcast_ref(), Some(bmplake_query::Error::TimedOut(_)));
+    Refusal(
+        if is_late { StatusCode::GATEWAY_TIMEOUT } else { StatusCode::INTERNAL_SERVER_ERROR },
+        format!("{error:#}"),
+    )
+}
+
+pub(super) async fn answer(
+    State(glass): State<Arc<Glass>>,
+    Path(name): Path<String>,
+    Query(mut given): Query<BTreeMap<String, String>>,
+) -> Result<Response, Refusal> {
+    let topic: Topic = serde_json::from_value(json!(name))
+        .map_err(|error| Refusal(StatusCode::NOT_FOUND, error.to_string()))?;
+    given.retain(|_, value| !value.is_empty());
+    let format = match given.remove("format").as_deref() {
+        None => None,
+        Some("csv") => Some(Format::Csv),
+        Some("json") => Some(Format::Json),
+        Some(_) => return Err(bad("format: expected csv or json")),
+    };
+    let mut number = |key| {
+        given
+            .remove(key)
+            .map(|text| text.parse::<u64>().map_err(|_| bad(format!("{key}: expected a number"))))
+            .transpose()
+    };
+    let (offset, limit) = (number("offset")?.unwrap_or(0), number("limit")?);
+    let limit = match format {
+        None => limit.unwrap_or(PAGE_ROWS).min(MOST_PAGE_ROWS),
+        Some(_) => limit.unwrap_or(u64::MAX).min(MOST_DOWNLOAD_ROWS),
+    };
+    let parameters: Parameters = serde_json::from_value(json!(given)).map_err(bad)?;
+    // One more row tells whether there is another page.
+    let sql = parameters.sql(topic, offset, limit + u64::from(format.is_none())).map_err(bad)?;
+
+    let busy = || Refusal(StatusCode::SERVICE_UNAVAILABLE, "too many queries are waiting; try again".into());
+    let _admitted = glass.admitted.try_acquire().map_err(|_| busy())?;
+    let turn = glass.running.clone().acquire_owned().await.map_err(|_| busy())?;
+    let glass = glass.clone();
+    let work = move || {
+        // It is held until DuckDB is done, even if the client has left.
+        let _turn = turn;
+        match format {
+            None => page(&glass.database, sql, limit),
+            Some(format) => download(&glass.database, &sql, &name, format),
+        }
+    };
+    tokio::task::spawn_blocking(work).await.map_err(failed)?
+}
+
+fn page(database: &Database, sql: String, limit: u64) -> Result<Response, Refusal> {
+    let rows = database.query_macros(&sql).map_err(failed)?;
+    let columns = rows.columns().to_vec();
+    let objects = rows.map(|row| Ok(columns.iter().cloned().zip(row.map_err(failed)?).collect()));
+    let mut rows: Vec<Map<String, Value>> = objects.collect::<Result<_, _>>()?;
+    let more = rows.len() as u64 > limit;
+    rows.truncate(limit as usize);
+    Ok(Json(json!({ "sql": sql, "rows": rows, "more": more })).into_response())
+}
+
+fn download(database: &Database, sql: &str, name: &str, format: Format) -> Result<Response, Refusal> {
+    let mut body = Vec::new();
+    output::write(database.query_macros(sql).map_err(failed)?, format, &mut body).map_err(failed)?;
+    let (kind, extension) =
+        if format == Format::Csv { ("text/csv; charset=utf-8", "csv") } else { ("application/json", "json") };
+    let disposition = format!("attachment; filename=\"bmplake-{name}.{extension}\"");
+    Ok(([(header::CONTENT_TYPE, kind), (header::CONTENT_DISPOSITION, &disposition)], body).into_response())
+}

@@ -1,0 +1,100 @@
+//! The looking glass's HTTP routes: its page, and the guards around every request.
+
+mod api;
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::http::uri::Authority;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::middleware::{self, Next};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use bmplake_query::Database;
+use tokio::sync::Semaphore;
+
+/// How many requests may wait for each query that may run.
+const WAITING: usize = 8;
+
+const POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'";
+const PAGE: &str = include_str!("../../web/index.html");
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+
+macro_rules! asset {
+    ($name:literal, $kind:expr) => {
+        (concat!("/assets/", $name), $kind, include_str!(concat!("../../web/", $name)))
+    };
+}
+
+const ASSETS: [(&str, &str, &str); 11] = [
+    asset!("style.css", "text/css; charset=utf-8"),
+    asset!("icon.svg", "image/svg+xml"),
+    asset!("app.js", SCRIPT),
+    asset!("charts.js", SCRIPT),
+    asset!("dom.js", SCRIPT),
+    asset!("history.js", SCRIPT),
+    asset!("overview.js", SCRIPT),
+    asset!("panel.js", SCRIPT),
+    asset!("peer.js", SCRIPT),
+    asset!("route.js", SCRIPT),
+    asset!("search.js", SCRIPT),
+];
+
+pub(crate) struct Glass {
+    database: Database,
+    address: IpAddr,
+    host_names: Vec<String>,
+    admitted: Semaphore,
+    running: Arc<Semaphore>,
+}
+
+impl Glass {
+    pub(crate) fn new(database: Database, address: IpAddr, host_names: Vec<String>, queries: usize) -> Self {
+        let (admitted, running) =
+            (Semaphore::new(queries * (1 + WAITING)), Arc::new(Semaphore::new(queries)));
+        Self { database, address, host_names, admitted, running }
+    }
+
+    /// Another site's name may be made to resolve to this address, and its scripts could then read the archive.
+    fn is_own(&self, authority: &Authority) -> bool {
+        let host = authority.host();
+        match host.trim_matches(['[', ']']).parse::<IpAddr>() {
+            Ok(address) => address.is_loopback() || address == self.address || self.address.is_unspecified(),
+            Err(_) => self
+                .host_names
+                .iter()
+                .map(String::as_str)
+                .chain(["localhost"])
+                .any(|name| name.eq_ignore_ascii_case(host)),
+        }
+    }
+}
+
+pub(crate) fn routes(glass: Glass) -> Router {
+    let glass = Arc::new(glass);
+    let pages = ["/", "/search", "/history", "/peer"].map(|path| (path, "text/html; charset=utf-8", PAGE));
+    let mut routes = Router::new().route("/api/{topic}", get(api::answer));
+    for (path, kind, text) in pages.into_iter().chain(ASSETS) {
+        routes = routes.route(path, get(move || async move { ([(header::CONTENT_TYPE, kind)], text) }));
+    }
+    routes.layer(middleware::from_fn_with_state(glass.clone(), guard)).with_state(glass)
+}
+
+async fn guard(State(glass): State<Arc<Glass>>, request: Request, next: Next) -> Response {
+    let host = request.headers().get(header::HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
+    if !host.is_some_and(|host| glass.is_own(&host)) {
+        return (StatusCode::FORBIDDEN, "This host name is not allowed; see --allow-host.\n").into_response();
+    }
+    let mut response = next.run(request).await;
+    response.headers_mut().extend(
+        [
+            (header::CONTENT_SECURITY_POLICY, POLICY),
+            (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+            (header::CACHE_CONTROL, "no-cache"),
+        ]
+        .map(|(name, value)| (name, HeaderValue::from_static(value))),
+    );
+    response
+}

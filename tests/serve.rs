@@ -1,0 +1,146 @@
+//! The looking glass's routes and guards. `tools/interop glass` walks its page in a browser.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+use std::os::unix::fs::PermissionsExt;
+use std::process::{Child, Command, Stdio};
+
+use bmplake_wire::encode::Dialect::Rev21;
+use bmplake_wire::encode::{Attributes, Peer, Tlv, Update};
+use serde_json::{Value, json};
+
+use crate::harness::*;
+
+struct Server(Child, String);
+
+impl Server {
+    fn start(command: &mut Command) -> Self {
+        let mut child = command.args(["--http", "127.0.0.1:0"]).stderr(Stdio::piped()).spawn().unwrap();
+        let mut lines = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
+        let address =
+            lines.find_map(|line| Some(line.split_once("http://")?.1.trim_end_matches('/').to_owned()));
+        Self(child, address.expect("it serves"))
+    }
+
+    fn request(&self, line: &str, host: &str) -> (u16, String) {
+        let (mut stream, mut answer) = (TcpStream::connect(&self.1).unwrap(), String::new());
+        write!(stream, "{line} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n\r\n").unwrap();
+        stream.read_to_string(&mut answer).unwrap();
+        (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.into())
+    }
+
+    fn get(&self, path: &str) -> (u16, String) {
+        self.request(&format!("GET {path}"), &self.1)
+    }
+
+    fn json(&self, path: &str) -> Value {
+        let (status, body) = self.get(path);
+        assert_eq!(status, 200, "{path}: {body}");
+        serde_json::from_str(&body).unwrap()
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+#[test]
+fn every_topic_answers_on_an_empty_archive_and_then_sees_a_live_one() {
+    let archive = Archive::new();
+    let server = Server::start(&mut archive.command("serve"));
+    assert_eq!(server.json("/api/span")["rows"][0]["last"], Value::Null);
+    for topic in ["activity", "gaps", "peers", "routes", "history", "paths", "events", "stats", "policy"] {
+        assert_eq!(
+            server.json(&format!("/api/{topic}?prefix=10/8&since=1h+ago"))["rows"],
+            json!([]),
+            "{topic}"
+        );
+    }
+    let collector = archive.collector().flag("--flush-interval", "50ms").start();
+    let mut router = collector.connect("127.0.0.1");
+    router.send(&monitor(&Peer::default(), &announce(PREFIX)));
+    eventually("the route", || (server.json("/api/routes")["rows"][0]["live"] == true).then_some(()));
+}
+
+#[test]
+fn answers_are_paged_show_their_sql_and_keep_text_as_text() {
+    let update = Update::announce(
+        &["10.1.0.0/16", "10.2.0.0/16", "10.3.0.0/16"],
+        Attributes::new(&[64500], "192.0.2.1"),
+    );
+    let archive =
+        archived(&[Rev21.route_monitoring(&Peer::default(), &update.encode(), &[Tlv::instance("=1');--")])]);
+    let server = Server::start(&mut archive.command("serve"));
+    let path = "/api/routes?instance=%3D1%27)%3B--&limit=2";
+    let prefixes =
+        |rows: &Value| rows.as_array().unwrap().iter().map(|row| row["prefix"].clone()).collect::<Value>();
+    let [first, second] = [0, 2].map(|offset| server.json(&format!("{path}&offset={offset}")));
+    assert_eq!(
+        (prefixes(&first["rows"]), &first["more"]),
+        (json!(["10.1.0.0/16", "10.2.0.0/16"]), &json!(true))
+    );
+    assert_eq!((prefixes(&second["rows"]), &second["more"]), (json!(["10.3.0.0/16"]), &json!(false)));
+    assert_eq!(prefixes(&json!(archive.objects(second["sql"].as_str().unwrap()))), json!(["10.3.0.0/16"]));
+    assert_eq!(prefixes(&server.json("/api/routes?q=10.2.3.4&format=json")), json!(["10.2.0.0/16"]));
+    let (_, csv) = server.get(&format!("{path}&format=csv"));
+    assert!(csv.lines().count() == 3 && csv.contains(",\"'=1');--\","), "{csv}");
+}
+
+#[test]
+fn foreign_hosts_writes_and_bad_parameters_are_refused() {
+    let archive = Archive::new();
+    let server = Server::start(archive.command("serve").args(["--allow-host", "Glass.example"]));
+    for (host, status) in [
+        ("localhost:1", 200),
+        ("[::1]", 200),
+        ("glass.example", 200),
+        ("evil.example", 403),
+        ("192.0.2.1", 403),
+        ("", 403),
+    ] {
+        assert_eq!(server.request("GET /", host).0, status, "{host}");
+    }
+    assert_eq!(server.request("GET /api/span", "localhost.evil.example").0, 403);
+    assert_eq!(server.request("POST /api/routes", &server.1).0, 405);
+    assert_eq!(server.get("/api/secrets").0, 404);
+    for (path, reason) in [
+        ("routes?sql=SELECT+1", "unknown field `sql`"),
+        ("routes?at=teatime", "at: expected a time"),
+        ("routes?offset=-1", "offset: expected a number"),
+        ("history", "prefix is needed"),
+    ] {
+        let (status, body) = server.get(&format!("/api/{path}"));
+        assert!(status == 400 && body.contains(reason), "{path}: {body}");
+    }
+}
+
+#[test]
+fn queries_are_limited_in_time_number_and_memory() {
+    let archive = archived(&[monitor(&Peer::default(), &announce(PREFIX))]);
+    let server = Server::start(archive.command("serve").args(["--query-memory", "64KiB"]));
+    let (status, body) = server.get("/api/routes");
+    assert!(status == 500 && body.contains("Out of Memory"), "{body}");
+
+    // DuckDB for the check at start-up, and afterwards a wrapper whose child never answers.
+    let real = duckdb().get_program().to_string_lossy().into_owned();
+    let program =
+        archive.beside("stuck", format!("#!/bin/sh\nmkdir \"$0.ran\" && exec '{real}' \"$@\"\nsleep 600\n"));
+    std::fs::set_permissions(&program, std::fs::Permissions::from_mode(0o755)).unwrap();
+    let mut command = archive.command("serve");
+    let server = Server::start(
+        command.args(["--query-time", "500ms", "--queries", "1"]).env("BMPLAKE_DUCKDB", program),
+    );
+    let statuses: Vec<_> = std::thread::scope(|scope| {
+        let requests: Vec<_> = (0..24).map(|_| scope.spawn(|| server.get("/api/routes").0)).collect();
+        requests.into_iter().map(|request| request.join().unwrap()).collect()
+    });
+    assert!(
+        statuses.contains(&503)
+            && statuses.contains(&504)
+            && statuses.iter().all(|status| (503..=504).contains(status)),
+        "{statuses:?}"
+    );
+}
