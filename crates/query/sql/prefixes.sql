@@ -35,13 +35,14 @@ CREATE OR REPLACE MACRO prefix_history(p) AS TABLE
             ORDER BY seq, action = 'announce', nlri_index
         ) AS next_seq
         FROM (
-            FROM routes WHERE date >= coalesce(getvariable('bmplake_kept_from'), DATE '0001-01-01')
+            FROM bmplake_indexed_routes(prefix_first(p))
+            WHERE date >= coalesce(getvariable('bmplake_kept_from'), DATE '0001-01-01')
             UNION ALL
             -- What stood when retention removed the days before.
             SELECT DISTINCT ON (session_id, seq, nlri_index) * REPLACE (bmplake_day(received_at) AS date) FROM snapshots
             WHERE date < getvariable('bmplake_kept_from')::DATE AND prefix_addr = prefix_first(p)
         )
-        WHERE prefix_addr = prefix_first(p) AND prefix = prefix_text(p) AND bmplake_cut_off_holds()
+        WHERE prefix_addr = prefix_first(p) AND prefix = prefix_text(p) AND bmplake_cut_off_holds() AND bmplake_index_holds()
     ),
     -- A session's end comes after all of its messages.
     removals AS NOT MATERIALIZED (

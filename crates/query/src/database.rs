@@ -131,6 +131,6 @@ impl Database {
 fn met_upkeep(error: &Error) -> bool {
     // For a moment, a replaced file's name leads to an empty one.
     const SIGNS: [&str; 4] =
-        ["No such file or directory", "No files found", "too small to be", "Retention has run"];
+        ["No such file or directory", "No files found", "too small to be", "since the views were loaded"];
     matches!(error, Error::Failed(text) if SIGNS.iter().any(|sign| text.contains(sign)))
 }

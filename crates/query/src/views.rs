@@ -11,9 +11,10 @@ use bmplake_archive::Table;
 const PREAMBLE: &str = include_str!("../sql/preamble.sql");
 const TABLE: &str = include_str!("../sql/table.sql");
 /// Each may use those before it.
-const MACROS: [&str; 5] = [
+const MACROS: [&str; 6] = [
     include_str!("../sql/addresses.sql"),
     include_str!("../sql/rib.sql"),
+    include_str!("../sql/index.sql"),
     include_str!("../sql/prefixes.sql"),
     include_str!("../sql/diff.sql"),
     include_str!("../sql/peers.sql"),
@@ -21,7 +22,7 @@ const MACROS: [&str; 5] = [
 
 /// Holds no path, so that an archive can be moved.
 pub(crate) fn script() -> String {
-    tables() + "\n" + &MACROS.join("\n")
+    tables(|_| true) + "\n" + &MACROS.join("\n")
 }
 
 /// With only the macros that `sql` may need, as DuckDB takes longer to define them all than to run most queries.
@@ -49,13 +50,14 @@ pub(crate) fn script_for(sql: &str, may_name_view: bool) -> String {
             needed.insert_str(0, statement);
         }
     }
-    tables() + &needed
+    // A view costs a listing of its files, but lets DuckDB suggest its name for a user's misspelt one.
+    tables(|name| may_name_view || used.contains(name)) + &needed
 }
 
-fn tables() -> String {
+fn tables(is_wanted: impl Fn(&str) -> bool) -> String {
     let mut script = PREAMBLE.to_owned();
     let tables = Table::ALL.map(|table| (table.name(), table));
-    for (name, table) in tables.into_iter().chain([("snapshots", Table::Routes)]) {
+    for (name, table) in tables.into_iter().chain([("snapshots", Table::Routes)]).filter(|(name, _)| is_wanted(name)) {
         let columns: Vec<_> = (table.columns().iter())
             .map(|column| format!("NULL::{} AS \"{}\"", column.sql_type(), column.name))
             .collect();

@@ -29,7 +29,7 @@ struct Input {
 pub(super) fn merge(workshop: &Workshop, table: Table, directory: &Path) -> Result<Change> {
     let (mut change, names) = (workshop.change(directory)?, tree::files(directory)?);
     // The collector writes every table but `routes` in its final order.
-    let is_final = |name: &str| table != Table::Routes || name.starts_with(MERGED);
+    let is_final = |name: &str| table != Table::Routes || is_merged(name);
     if matches!(&names[..], [only] if is_final(only)) {
         return Ok(change);
     }
@@ -37,7 +37,7 @@ pub(super) fn merge(workshop: &Workshop, table: Table, directory: &Path) -> Resu
         names.into_iter().map(|name| survey(table, directory, name)).collect::<Result<Vec<_>>>()?;
     change.removed = take_copies(&mut inputs);
     inputs.retain(|input| !is_final(&input.name) || input.weight <= MOST_ROWS / 2);
-    for bundle in bundles(&inputs) {
+    for bundle in bundles(&inputs, |input| input.weight) {
         if matches!(bundle, [only] if is_final(&only.name)) {
             continue;
         }
@@ -55,9 +55,13 @@ pub(super) fn merge(workshop: &Workshop, table: Table, directory: &Path) -> Resu
     Ok(change)
 }
 
+pub(super) fn is_merged(name: &str) -> bool {
+    name.starts_with(MERGED)
+}
+
 /// A name for a file that is written again in the same order.
 pub(super) fn successor(name: &str) -> String {
-    format!("{}{}.parquet", if name.starts_with(MERGED) { MERGED } else { "rewritten-" }, Uuid::now_v7())
+    format!("{}{}.parquet", if is_merged(name) { MERGED } else { "rewritten-" }, Uuid::now_v7())
 }
 
 pub(super) fn inherit_covers(output: &mut Output, source: &Source, name: &str) {
@@ -71,6 +75,11 @@ fn survey(table: Table, directory: &Path, name: String) -> Result<Input> {
         Some(list) => serde_json::from_str(list).at("read", &source.path)?,
         None => vec![name.clone()],
     };
+    Ok(Input { weight: weight(&source), name, covers })
+}
+
+/// How many rows' worth of memory it takes to write a file again.
+pub(super) fn weight(source: &Source) -> usize {
     let weights = source.groups().map(|group| {
         let chunks = group.metadata().columns().iter().map(|chunk| {
             (chunk.uncompressed_size() as usize / BYTES_PER_ROW)
@@ -79,12 +88,12 @@ fn survey(table: Table, directory: &Path, name: String) -> Result<Input> {
         chunks.fold(group.rows(), usize::max)
     });
     // The footers of a bundle are in memory together, so no file is weightless.
-    Ok(Input { weight: weights.fold(0, usize::saturating_add).clamp(512, MOST_ROWS), name, covers })
+    weights.fold(0, usize::saturating_add).clamp(512, MOST_ROWS)
 }
 
 /// Takes out the files whose rows are all in others, as after copying an archive in twice.
 fn take_copies(inputs: &mut Vec<Input>) -> BTreeSet<String> {
-    inputs.sort_by_key(|input| (Reverse(input.covers.len()), !input.name.starts_with(MERGED)));
+    inputs.sort_by_key(|input| (Reverse(input.covers.len()), !is_merged(&input.name)));
     let mut seen = BTreeSet::new();
     let copies = inputs.extract_if(.., |input| {
         let before = seen.len();
@@ -94,12 +103,13 @@ fn take_copies(inputs: &mut Vec<Input>) -> BTreeSet<String> {
     copies.map(|input| input.name).collect()
 }
 
-fn bundles(inputs: &[Input]) -> impl Iterator<Item = &[Input]> {
+/// Consecutive files that fit in memory together.
+pub(super) fn bundles<T>(inputs: &[T], weight: impl Fn(&T) -> usize) -> impl Iterator<Item = &[T]> {
     let mut rest = inputs;
     std::iter::from_fn(move || {
         let mut total = 0;
         let fitting = rest.iter().take_while(|input| {
-            total += input.weight;
+            total += weight(input);
             total <= MOST_ROWS
         });
         let count = fitting.count().max(1);

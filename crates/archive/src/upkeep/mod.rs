@@ -2,6 +2,7 @@
 
 mod compact;
 mod error;
+mod index;
 mod read;
 mod rebuild;
 mod retention;
@@ -19,6 +20,8 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+use bmplake_session::day_of;
 
 pub use self::error::UpkeepError;
 use self::error::{At, Result};
@@ -118,6 +121,14 @@ impl<'a> Upkeep<'a> {
         .map(drop)
     }
 
+    /// Brings the prefix index up to the day before `now`, or without that removes it. It needs all routers.
+    pub fn index(&self, now: Option<i64>) -> Result<()> {
+        let (root, workshop) = (&self.root, &self.workshop);
+        let plan = index::Plan::of(root, &self.routers, now.map(|now| layout::date_of(day_of(now))))?;
+        self.apply("clearing the index", &plan.obsolete, |bundle| Ok(vec![index::remove(workshop, bundle)?]))?;
+        self.apply("indexing", &plan.new, |members| Ok(vec![index::make(workshop, root, members)?])).map(drop)
+    }
+
     /// Removes what `retention` does not keep at `now`, in Unix microseconds. It needs all routers.
     pub fn retain(&self, retention: Retention, now: i64) -> Result<()> {
         let (root, workshop, routers) = (&self.root, &self.workshop, &Vec::from_iter(&self.routers));
@@ -138,7 +149,14 @@ impl<'a> Upkeep<'a> {
             })?;
         }
         let all = [&Table::ALL.map(Table::name)[..], &[tree::SNAPSHOTS]].concat();
-        let Some(first) = retention.rows.first_day(now, || sizes(&all, retention::file_size))? else {
+        let with_index = || {
+            let mut sizes = sizes(&all, retention::file_size)?;
+            for (date, path) in index::files(root)? {
+                *sizes.entry(date).or_default() += retention::file_size(&path)?;
+            }
+            Ok(sizes)
+        };
+        let Some(first) = retention.rows.first_day(now, with_index)? else {
             return Ok(());
         };
         let first = retention::kept_from(root)?.map_or(first, |earlier| earlier.max(first));
@@ -185,6 +203,15 @@ impl<'a> Upkeep<'a> {
             Ok(Vec::new())
         };
         self.apply("verifying", &Vec::from_iter(&self.routers), check).map(drop)
+    }
+
+    /// Reports each unreadable file of the prefix index as an [`Event::Failed`].
+    pub fn verify_index(&self) -> Result<()> {
+        let check = |(_, path): &(_, PathBuf)| {
+            let advise = |error| UpkeepError::Damage(format!("{error}; delete it, and `compact` makes it again"));
+            index::check(path).map(|()| Vec::new()).map_err(advise)
+        };
+        self.apply("verifying the index", &index::files(&self.root)?, check).map(drop)
     }
 
     /// Prepares each item's changes on all threads, and commits them in bursts. Returns the files removed.

@@ -6,9 +6,11 @@ use std::path::{Path, PathBuf};
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Int32Type, Int64Type, TimestampMicrosecondType};
 use arrow_array::{Array, ArrayRef, new_null_array};
+use arrow_schema::SchemaRef;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
 use parquet::file::metadata::RowGroupMetaData;
+use percent_encoding::percent_decode_str;
 
 use super::error::{At, Result, UpkeepError};
 use crate::{FORMAT_VERSION, FORMAT_VERSION_KEY, Table};
@@ -16,24 +18,27 @@ use crate::{FORMAT_VERSION, FORMAT_VERSION_KEY, Table};
 /// A file whose footer has been checked. It holds no descriptor.
 pub(super) struct Source {
     pub(super) path: PathBuf,
-    table: Table,
+    schema: SchemaRef,
     footer: ArrowReaderMetadata,
 }
 
 impl Source {
     pub(super) fn open(table: Table, path: &Path) -> Result<Self> {
+        Self::open_as(table.schema(), path)
+    }
+
+    pub(super) fn open_as(schema: SchemaRef, path: &Path) -> Result<Self> {
         let file = File::open(path).at("open", path)?;
         let footer = ArrowReaderMetadata::load(&file, Default::default()).at("read", path)?;
-        let source = Self { path: path.to_owned(), table, footer };
+        let source = Self { path: path.to_owned(), schema, footer };
         let version = source.note(FORMAT_VERSION_KEY).and_then(|version| version.parse().ok());
         let version = version.ok_or("bmplake did not write it").at("use", path)?;
         if version > FORMAT_VERSION {
             return Err(UpkeepError::LaterVersion { path: source.path, version });
         }
         // Rewriting the file would lose such a column.
-        let schema = table.schema();
         for field in source.footer.schema().fields() {
-            if !schema.field_with_name(field.name()).is_ok_and(|own| own.data_type() == field.data_type()) {
+            if !source.schema.field_with_name(field.name()).is_ok_and(|own| own.data_type() == field.data_type()) {
                 return Err(format!("its column {:?} is unknown", field.name())).at("use", path);
             }
         }
@@ -44,6 +49,13 @@ impl Source {
     pub(super) fn note(&self, key: &str) -> Option<&str> {
         let notes = self.footer.metadata().file_metadata().key_value_metadata()?;
         notes.iter().find(|note| note.key == key)?.value.as_deref()
+    }
+
+    /// The value that the path gives a column, as it does `router`.
+    pub(super) fn partition(&self, column: &str) -> Option<String> {
+        let directories = self.path.iter().rev().skip(1).take(3);
+        let mut values = directories.filter_map(|name| name.to_str()?.strip_prefix(column)?.strip_prefix('='));
+        Some(percent_decode_str(values.next()?).decode_utf8_lossy().into())
     }
 
     pub(super) fn groups(&self) -> impl Iterator<Item = Group<'_>> {
@@ -83,9 +95,8 @@ impl<'a> Group<'a> {
     }
 
     pub(super) fn column(self, name: &str) -> Result<Cells> {
-        let Source { path, table, footer } = self.source;
+        let Source { path, schema, footer } = self.source;
         if self.rows() == 0 || self.lacks(name) {
-            let schema = table.schema();
             let field = schema.field_with_name(name).at("read", path)?;
             return Ok(Cells(new_null_array(field.data_type(), self.rows())));
         }

@@ -2,9 +2,11 @@
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use arrow_array::{ArrayRef, UInt32Array, new_null_array};
-use arrow_schema::Field;
+use arrow_array::builder::StringBuilder;
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use arrow_select::{concat::concat, take::take};
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::{ArrowRowGroupWriterFactory, ArrowWriterOptions, compute_leaves};
@@ -19,6 +21,8 @@ use crate::{Table, encode};
 
 /// Finding one prefix or one peer costs about one row group in each file.
 const GROUP_ROWS: usize = 32 * 1024;
+const INDEX_GROUP_ROWS: usize = 8 * 1024;
+const FROM_PATH: [&str; 2] = ["router", "instance"];
 /// Bounds the memory of one [`Output::append`].
 pub(super) const MOST_ROWS: usize = 1 << 20;
 
@@ -26,7 +30,8 @@ pub(super) const MOST_ROWS: usize = 1 << 20;
 pub(super) type Pick = (u32, u32);
 
 pub(super) struct Output {
-    table: Table,
+    schema: SchemaRef,
+    group_rows: usize,
     path: PathBuf,
     file: SerializedFileWriter<File>,
     factory: ArrowRowGroupWriterFactory,
@@ -34,47 +39,70 @@ pub(super) struct Output {
     pub(super) blank: Option<&'static str>,
 }
 
+/// That of `routes`, after the columns that its paths give and the index's do not.
+pub(super) fn index_schema() -> SchemaRef {
+    let from_path = FROM_PATH.map(|name| Arc::new(Field::new(name, DataType::Utf8, true)));
+    Arc::new(Schema::new([&from_path, &Table::Routes.schema().fields()[..]].concat()))
+}
+
+/// Adds rows to several outputs of one kind, and reads them only once.
+pub(super) fn distribute(groups: &[Group], mut shares: Vec<(&mut Output, &[Pick])>) -> Result<()> {
+    shares.retain(|(_, picks)| !picks.is_empty());
+    let Some((first, _)) = shares.first() else { return Ok(()) };
+    let (schema, blank, path) = (first.schema.clone(), first.blank, &first.path.clone());
+    let gather = Gather::new(groups, shares.iter().flat_map(|(_, picks)| picks.iter().copied()));
+    let (mut places, mut row_groups) = (&gather.places[..], Vec::new());
+    for (owner, (output, picks)) in shares.iter().enumerate() {
+        let own;
+        (own, places) = places.split_at(picks.len());
+        let parts = own.chunks(own.len().div_ceil(own.len().div_ceil(output.group_rows)));
+        for (index, places) in (output.file.flushed_row_groups().len()..).zip(parts) {
+            let writers = output.factory.create_column_writers(index).at("write", path)?;
+            row_groups.push((owner, UInt32Array::from(places.to_vec()), writers.into_iter(), Vec::new()));
+        }
+    }
+    for field in schema.fields() {
+        let column = if blank == Some(field.name()) { None } else { gather.column(field, path)? };
+        for (_, places, writers, chunks) in &mut row_groups {
+            let cells = match &column {
+                Some(column) => take(column, places, None).at("write", path)?,
+                None => new_null_array(field.data_type(), places.len()),
+            };
+            let leaves = compute_leaves(field, &cells).at("write", path)?;
+            for (leaf, mut writer) in leaves.into_iter().zip(writers) {
+                chunks.push(writer.write(&leaf).and_then(|()| writer.close()).at("write", path)?);
+            }
+        }
+    }
+    let written = row_groups.into_iter().try_for_each(|(owner, _, _, chunks)| {
+        let mut group = shares[owner].0.file.next_row_group()?;
+        chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut group))?;
+        group.close().map(drop)
+    });
+    written.at("write", path)
+}
+
 impl Output {
     pub(super) fn create(table: Table, path: &Path) -> Result<Self> {
+        Self::create_as(table.schema(), GROUP_ROWS, path)
+    }
+
+    pub(super) fn create_index(path: &Path) -> Result<Self> {
+        Self::create_as(index_schema(), INDEX_GROUP_ROWS, path)
+    }
+
+    fn create_as(schema: SchemaRef, group_rows: usize, path: &Path) -> Result<Self> {
         let options = ArrowWriterOptions::new().with_properties(properties()).with_skip_arrow_metadata(true);
         let file = File::create(path).at("create", path)?;
-        let (file, factory) = ArrowWriter::try_new_with_options(file, table.schema(), options)
+        let (file, factory) = ArrowWriter::try_new_with_options(file, schema.clone(), options)
             .and_then(ArrowWriter::into_serialized_writer)
             .at("write", path)?;
-        Ok(Self { table, path: path.to_owned(), file, factory, blank: None })
+        Ok(Self { schema, group_rows, path: path.to_owned(), file, factory, blank: None })
     }
 
     /// Adds these rows, in this order.
     pub(super) fn append(&mut self, groups: &[Group], picks: &[Pick]) -> Result<()> {
-        if picks.is_empty() {
-            return Ok(());
-        }
-        let (path, gather) = (&self.path, Gather::new(groups, picks));
-        let mut outputs = Vec::new();
-        for places in gather.places.chunks(picks.len().div_ceil(picks.len().div_ceil(GROUP_ROWS))) {
-            let index = self.file.flushed_row_groups().len() + outputs.len();
-            let writers = self.factory.create_column_writers(index).at("write", path)?;
-            outputs.push((UInt32Array::from(places.to_vec()), writers.into_iter(), Vec::new()));
-        }
-        for field in self.table.schema().fields() {
-            let column = if self.blank == Some(field.name()) { None } else { gather.column(field, path)? };
-            for (places, writers, chunks) in &mut outputs {
-                let cells = match &column {
-                    Some(column) => take(column, places, None).at("write", path)?,
-                    None => new_null_array(field.data_type(), places.len()),
-                };
-                let leaves = compute_leaves(field, &cells).at("write", path)?;
-                for (leaf, mut writer) in leaves.into_iter().zip(writers) {
-                    chunks.push(writer.write(&leaf).and_then(|()| writer.close()).at("write", path)?);
-                }
-            }
-        }
-        let written = outputs.into_iter().try_for_each(|(_, _, chunks)| {
-            let mut group = self.file.next_row_group()?;
-            chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut group))?;
-            group.close().map(drop)
-        });
-        written.at("write", path)
+        distribute(groups, vec![(self, picks)])
     }
 
     pub(super) fn note(&mut self, key: &str, value: String) {
@@ -94,10 +122,10 @@ struct Gather<'a> {
 }
 
 impl<'a> Gather<'a> {
-    fn new(groups: &[Group<'a>], picks: &[Pick]) -> Self {
-        let mut sorted: Vec<(Pick, u32)> = picks.iter().copied().zip(0..).collect();
+    fn new(groups: &[Group<'a>], picks: impl Iterator<Item = Pick>) -> Self {
+        let mut sorted: Vec<(Pick, u32)> = picks.zip(0..).collect();
         sorted.sort_unstable();
-        let mut places = vec![0; picks.len()];
+        let mut places = vec![0; sorted.len()];
         for (place, &(_, position)) in (0..).zip(&sorted) {
             places[position as usize] = place;
         }
@@ -112,7 +140,12 @@ impl<'a> Gather<'a> {
 
     /// `None` if it is all NULL.
     fn column(&self, field: &Field, output: &Path) -> Result<Option<ArrayRef>> {
-        if self.shares.iter().all(|(group, _)| group.lacks(field.name())) {
+        if FROM_PATH.contains(&field.name().as_str()) {
+            let values = self.shares.iter().map(|(group, rows)| (group.source.partition(field.name()), rows.len()));
+            let mut cells = StringBuilder::new();
+            values.for_each(|(value, rows)| cells.append_value_n(value.unwrap_or_default(), rows));
+            return Ok(Some(Arc::new(cells.finish())));
+        } else if self.shares.iter().all(|(group, _)| group.lacks(field.name())) {
             return Ok(None);
         }
         let mut parts = Vec::new();

@@ -37,12 +37,24 @@ pub(crate) fn compact(CompactArgs { scope, background }: CompactArgs, config: &C
     let is_whole = scope.router.is_none();
     run(scope, &config.archive, background, |upkeep| {
         if is_whole {
-            upkeep.retain(config.retention, jiff::Timestamp::now().as_microsecond())?;
+            upkeep.retain(config.retention, now())?;
         }
-        let merged = upkeep.compact()?;
-        upkeep.snapshot()?;
-        Ok(format!("merged {merged} files"))
+        Ok(format!("merged {} files", tidy(upkeep, config, is_whole)?))
     })
+}
+
+/// Returns how many files were merged.
+fn tidy(upkeep: &Upkeep, config: &Config, is_whole: bool) -> Result<usize> {
+    let merged = upkeep.compact()?;
+    upkeep.snapshot()?;
+    if is_whole {
+        upkeep.index(config.prefix_index.then(now))?;
+    }
+    Ok(merged)
+}
+
+fn now() -> i64 {
+    jiff::Timestamp::now().as_microsecond()
 }
 
 struct Today<'a>(&'a Settings);
@@ -61,16 +73,23 @@ impl Decoding for Today<'_> {
 }
 
 pub(crate) fn rebuild(args: Args, config: &Config) -> Result<()> {
+    let is_whole = args.router.is_none();
     run(args, &config.archive, false, |upkeep| {
         let sessions = upkeep.rebuild(&Today(&config.collector))?;
-        upkeep.compact()?;
-        upkeep.snapshot()?;
+        tidy(upkeep, config, is_whole)?;
         Ok(format!("rebuilt {sessions} sessions"))
     })
 }
 
 pub(crate) fn verify(args: Args, archive: &Path) -> Result<()> {
-    run(args, archive, false, |upkeep| Ok(upkeep.verify().map(|()| "no damage found".into())?))
+    let is_whole = args.router.is_none();
+    run(args, archive, false, |upkeep| {
+        upkeep.verify()?;
+        if is_whole {
+            upkeep.verify_index()?;
+        }
+        Ok("no damage found".into())
+    })
 }
 
 /// Shows the work's progress and failures, and its summary if there were none.

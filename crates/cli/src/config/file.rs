@@ -44,6 +44,7 @@ struct Archive {
     raw_routes: Option<bool>,
     writers: Option<Text<Threads>>,
     upkeep_interval: Option<Text<Schedule>>,
+    prefix_index: Option<bool>,
 }
 
 #[derive(Default, Deserialize)]
@@ -110,6 +111,7 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     store.raw_routes = archive.raw_routes.unwrap_or(store.raw_routes);
     set(&mut store.writers, archive.writers, |threads| threads.0);
     set(&mut config.upkeep_interval, archive.upkeep_interval, |every| every.0);
+    config.prefix_index = archive.prefix_index.unwrap_or(config.prefix_index);
 
     set(&mut config.retention.rows.age, retention.age, |age| age.0);
     set(&mut config.retention.rows.bytes, retention.size, |size| size.0);

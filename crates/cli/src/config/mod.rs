@@ -34,6 +34,7 @@ pub(crate) struct Config {
     pub(crate) http_chosen: bool,
     pub(crate) log_format: LogFormat,
     pub(crate) upkeep_interval: Option<Duration>,
+    pub(crate) prefix_index: bool,
     pub(crate) retention: Retention,
     pub(crate) upload: crate::upload::Settings,
 }
@@ -48,6 +49,7 @@ impl Default for Config {
             http_chosen: false,
             log_format: LogFormat::default(),
             upkeep_interval: Some(Duration::from_secs(3600)),
+            prefix_index: true,
             retention: Retention::default(),
             upload: crate::upload::Settings::default(),
         }

@@ -1,0 +1,53 @@
+-- The prefix index. Each of its bundles stands in for the files of `routes` that it lists, while all of those are there.
+
+CREATE OR REPLACE MACRO bmplake_route_files() AS TABLE
+    SELECT file, parts[-2][6:]::DATE AS date, array_to_string(parts[-5:], '/') AS path
+    FROM (SELECT file, string_split(file, '/') AS parts FROM glob(bmplake_files('routes')));
+
+-- The days up to `last_day` are read from `bundles` and from the files that are `left_out` of those.
+SET VARIABLE bmplake_index = (
+    WITH
+    present AS MATERIALIZED (FROM bmplake_route_files()),
+    claims AS (
+        SELECT filename[:-11] AS bundle, unnest(string_split(rtrim(content, chr(10)), chr(10))) AS path
+        FROM read_text(coalesce(getvariable('bmplake_archive'), '.') || '/prefix_index/*/covers.txt')
+    ),
+    -- Archives that were copied together may have two bundles for one file.
+    covered AS MATERIALIZED (
+        FROM (SELECT *, count(*) OVER (PARTITION BY path) AS bundles FROM claims) LEFT JOIN present USING (path)
+        QUALIFY bool_and(file IS NOT NULL AND bundles = 1) OVER (PARTITION BY bundle)
+    )
+    SELECT {
+        last_day: max(date),
+        files: count(*),
+        bundles: list(DISTINCT bundle) FILTER (bundle IS NOT NULL),
+        left_out: list(file) FILTER (bundle IS NULL)
+    }
+    FROM present LEFT JOIN (SELECT path, bundle FROM covered) USING (path)
+    WHERE date <= (SELECT max(date) FROM covered)
+);
+
+CREATE OR REPLACE MACRO bmplake_index_holds() AS CASE
+    WHEN (SELECT count(*) FROM bmplake_route_files() WHERE date <= getvariable('bmplake_index').last_day::DATE)
+        = getvariable('bmplake_index').files THEN true
+    ELSE error('Earlier days have changed since the views were loaded: load them again')
+END;
+
+-- The rows of `routes` with this prefix_addr. Of each bundle, only the file named by the address's hash is opened.
+CREATE OR REPLACE MACRO bmplake_indexed_routes(address) AS TABLE
+    FROM (FROM query(concat_ws(' UNION ALL BY NAME ',
+        $$ FROM (SELECT *, NULL::VARCHAR AS filename FROM routes
+            WHERE date > coalesce(getvariable('bmplake_index').last_day::DATE, DATE '0001-01-01')) $$,
+        if(getvariable('bmplake_index').left_out IS NULL, NULL, $$ FROM read_parquet(
+            getvariable('bmplake_index').left_out,
+            hive_partitioning = true,
+            hive_types = {router: 'VARCHAR', instance: 'VARCHAR', date: 'DATE'}
+        ) $$),
+        if(getvariable('bmplake_index').bundles IS NULL, NULL, $$ SELECT *, bmplake_day(received_at) AS date FROM read_parquet(
+            flatten(getvariable('bmplake_index').bundles.apply(lambda b: range(16).apply(lambda n: printf('%s%x.parquet', b, n)))),
+            hive_partitioning = false,
+            filename = true
+        ) $$)
+    )))
+    SELECT * EXCLUDE (filename)
+    WHERE prefix_addr = address AND (filename IS NULL OR filename[-9] = sha256(address)[1]);
