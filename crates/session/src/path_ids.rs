@@ -1,6 +1,6 @@
 //! Whether NLRI carry ADD-PATH identifiers (RFC 7911). Nothing in an UPDATE says so.
 
-use bmplake_wire::bgp::{AddPath, Family, Field, Layout, Open, Survey};
+use bmplake_wire::bgp::{AddPath, Family, Field, Layout, Open, Prefix, Survey};
 use bmplake_wire::bmp::{PeerHeader, PeerUp, Rib};
 use serde::{Deserialize, Serialize};
 
@@ -75,13 +75,20 @@ pub(crate) fn survey(field: &Field, path_ids: bool) -> Option<(Layout, Survey)> 
     match layout.survey(field.nlri.rest()) {
         // A plain 192.0.2.0/26 also reads as a default route, with an identifier far beyond a router's count.
         Some(survey) if path_ids && survey.defaults > 0 && field.nlri.rest().first() != Some(&0) => {
-            let plain = other_reading(layout, field.nlri.rest()).filter(|(_, plain)| plain.defaults == 0);
-            plain.or(Some((layout, survey)))
+            credible_without_ids(layout, field.nlri.rest()).or(Some((layout, survey)))
         }
         // No router repeats a default route, but the zeros of a path identifier read like that.
         Some(survey) if path_ids || survey.defaults < 2 => Some((layout, survey)),
         doubtful => other_reading(layout, field.nlri.rest()).or(doubtful.map(|survey| (layout, survey))),
     }
+}
+
+#[cold]
+fn credible_without_ids(expected: Layout, field: &[u8]) -> Option<(Layout, Survey)> {
+    other_reading(expected, field).filter(|(layout, survey)| {
+        let mut prefixes = layout.routes(field, field.len()).filter_map(|nlri| nlri.prefix);
+        survey.defaults == 0 && !prefixes.any(Prefix::is_unassigned)
+    })
 }
 
 #[cold]

@@ -140,7 +140,14 @@ impl Peers {
         let live = self.live(header).map(|(_, peer)| peer);
         let is_exact = |peer: &Peer| (peer.asn, peer.bgp_id) == (header.asn, header.bgp_id);
         let has_exact = live.clone().any(is_exact);
-        let candidates = live.filter(|peer| if has_exact { is_exact(peer) } else { peer.may_be(header) });
+        let has_near = live.clone().any(|peer| peer.may_be(header));
+        let candidates = live.filter(|peer| {
+            if has_exact {
+                is_exact(peer)
+            } else {
+                peer.may_be(header) || (!has_near && peer.asn == header.asn)
+            }
+        });
         let mut named = candidates.clone().map(|peer| peer.instance).filter(|&instance| instance != BASE);
         match (candidates.clone().any(|peer| peer.instance == BASE), named.next(), named.next()) {
             (_, None, _) => (BASE, Attribution::Default, None),

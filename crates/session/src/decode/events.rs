@@ -18,6 +18,30 @@ struct PeerMessage<'a> {
     body: Reader<'a>,
 }
 
+/// The common header, and a per-peer header without an interface index.
+const SHORT_HEADERS: usize = 48;
+
+/// Whether `body` has no fault, as what follows the per-peer header in a message of this kind.
+fn is_whole(version: u8, kind: u8, mut body: Reader) -> bool {
+    let tlvs = |reader: Reader| {
+        reader
+            .items(|reader| Tlv::read(reader, version, false))
+            .try_fold(0, |count, tlv| tlv.map(|_| count + 1))
+            .ok()
+    };
+    match kind {
+        bmp::PEER_UP => PeerUp::parse(body).fault.is_none(),
+        bmp::PEER_DOWN => {
+            let down = PeerDown::parse(body);
+            down.fault.is_none() && down.reason_name().is_some() && tlvs(down.tlvs).is_some()
+        }
+        bmp::STATS_REPORT if version == 3 || body.rest().starts_with(&[0, 0]) => {
+            body.u32("the statistics count").is_ok_and(|count| tlvs(body) == Some(count))
+        }
+        _ => tlvs(body) > Some(0),
+    }
+}
+
 impl<'a> Decoder<'a> {
     #[inline(never)]
     pub(super) fn event(&mut self, version: u8, kind: u8, mut body: Reader<'a>) -> Result<(), Error> {
@@ -36,7 +60,16 @@ impl<'a> Decoder<'a> {
             }
         };
         let header = PeerHeader::read(&mut body, self.state.options.numbers.interface_peers)?;
-        let router_time = PeerHeader::read_time(&mut body)?;
+        let router_time = PeerHeader::read_time(&mut body);
+        let after_short_header = Reader::new(self.message.get(SHORT_HEADERS..).unwrap_or_default());
+        if header.interface.is_some()
+            && (router_time.is_err() || !is_whole(version, kind, body))
+            && is_whole(version, kind, after_short_header)
+        {
+            self.warn(Warning::NoInterfaceIndex);
+            return Err(body.error(Fault::Missing("the interface index")));
+        }
+        let router_time = router_time?;
         decode(
             self,
             PeerMessage {
@@ -121,13 +154,16 @@ impl<'a> Decoder<'a> {
         if let Some(error) = fault {
             self.warn(Warning::Tolerated(error));
         }
-        let subject = &mut message.subject;
+        let (version, subject) = (message.version, &mut message.subject);
         let expected = [info::STRING, info::TABLE_NAME, info::ADMIN_LABEL];
-        let tlvs = self.plain_tlvs(message.version, tlvs, &expected, |this, tlv| {
+        let tlvs = self.plain_tlvs(version, tlvs, &expected, |this, tlv| {
             if tlv.standard_type() != Some(info::TABLE_NAME) || !subject.table.is_empty() {
                 return this.take_instance_name(tlv, subject);
             }
-            if bmp::RouteTlv::TableName.fits(tlv) {
+            // Revision 20 gives its Timestamp this number too. Its first byte is no letter.
+            if version == 4 && matches!(tlv.bytes(), [0..=4, ..]) && this.envelope_tlv(tlv, Revision::R20) {
+                return true;
+            } else if bmp::RouteTlv::TableName.fits(tlv) {
                 subject.table = tlv.bytes();
             } else {
                 this.warn(Warning::MalformedTlv(tlv.kind));

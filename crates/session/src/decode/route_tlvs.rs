@@ -29,7 +29,7 @@ impl<'a> Decoder<'a> {
         let instance_name = self.state.options.numbers.instance_name;
         let mut tlvs = RouteTlvs::new(body, instance_name);
         if !self.state.revisions.is_settled() {
-            self.state.revisions.observe(tlvs.clone().flatten());
+            self.state.revisions.observe(&subject.header, tlvs.clone().flatten());
         }
         let revision = self.state.revisions.likeliest();
         let (mut repeated, mut is_numbered) = (None, false);

@@ -92,6 +92,11 @@ impl Prefix {
         Self { bits: bits & !u128::MAX.checked_shr(length.into()).unwrap_or(0), length, is_ipv4 }
     }
 
+    /// Whether it lies in 0.0.0.0/8 or ::/8, as misread bytes often do, and is not the default route.
+    pub fn is_unassigned(self) -> bool {
+        self.length > 0 && self.bits >> 120 == 0
+    }
+
     /// Sixteen bytes that sort, with IPv4 as `::ffff:a.b.c.d`.
     #[inline]
     pub fn sortable(self) -> u128 {
@@ -247,9 +252,18 @@ impl Layout {
         let stack = labels.chunks_exact(3).position(|label| label[2] & 1 == 1).map(|bottom| bottom + 1);
         let placeholder = self.withdrawn && matches!(labels, [0 | 0x80, 0, 0, ..]);
         let depths = if placeholder { [Some(1), stack] } else { [stack, Some(1)] };
-        let readings = || depths.into_iter().filter_map(|depth| self.after_labels(whole, depth?, has_rd));
-        let nlri = readings().find(|nlri| nlri.rd.is_none_or(is_defined_rd)).or_else(|| readings().next())?;
+        let readings = depths.into_iter().filter_map(|depth| self.after_labels(whole, depth?, has_rd));
+        let nlri = readings.take(if stack == Some(1) { 1 } else { 2 }).min_by_key(|nlri| self.doubt(nlri))?;
         Some(Nlri { labels: if self.withdrawn { &[] } else { nlri.labels }, ..nlri })
+    }
+
+    /// How unlike a real route a reading is. Where a label lacks its S bit, a prefix can pass for more labels.
+    fn doubt(self, nlri: &Nlri) -> u8 {
+        let has_traffic_class = nlri.labels.chunks_exact(3).skip(1).any(|label| label[2] & 0x0e != 0);
+        let is_default = nlri.prefix.is_some_and(|prefix| prefix.length == 0);
+        4 * u8::from(!nlri.rd.is_none_or(is_defined_rd))
+            + 2 * u8::from(has_traffic_class || nlri.prefix.is_some_and(Prefix::is_unassigned))
+            + u8::from(self.withdrawn && is_default && nlri.labels.len() > 3)
     }
 
     fn after_labels(self, whole: &[u8], depth: usize, has_rd: bool) -> Option<Nlri<'_>> {

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Tlv, path_status};
+use super::{PeerHeader, Tlv, path_status};
 use crate::bgp;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -67,7 +67,8 @@ impl RouteTlv {
 
     /// Stricter than [`Self::fits`]: whether a sender that meant this kind would write `tlv`.
     fn is_typical(self, tlv: &Tlv) -> bool {
-        let is_text = || str::from_utf8(tlv.bytes()).is_ok_and(|text| !text.contains(char::is_control));
+        let text = || str::from_utf8(tlv.bytes()).ok().map(|text| text.trim_end_matches('\0'));
+        let is_text = || text().is_some_and(|text| !text.is_empty() && !text.contains(char::is_control));
         self.fits(tlv)
             && match self {
                 Self::TableName => is_text(),
@@ -114,9 +115,9 @@ impl RevisionSet {
         }
     }
 
-    /// Learns from the TLVs of one Route Monitoring message, the strongest evidence first.
+    /// Learns from the TLVs of one Route Monitoring message: first from the type that holds the UPDATE.
     #[inline]
-    pub fn observe<'a>(&mut self, tlvs: impl Iterator<Item = Tlv<'a>> + Clone) {
+    pub fn observe<'a>(&mut self, header: &PeerHeader, tlvs: impl Iterator<Item = Tlv<'a>> + Clone) {
         let numbered = tlvs.filter_map(|tlv| Some((tlv.standard_type().filter(|n| *n <= 7)?, tlv)));
         let is_update = |(_, tlv): &(u16, Tlv)| RouteTlv::BgpMessage.fits(tlv);
         let Some((update_type, _)) = numbered.clone().find(is_update) else { return };
@@ -125,8 +126,19 @@ impl RevisionSet {
         let is_evidence = |&(number, tlv): &(u16, Tlv)| {
             number != update_type && !(number == 5 && path_status(tlv.bytes(), true).is_some())
         };
-        for (number, tlv) in numbered.filter(is_evidence) {
-            self.narrow(|revision| revision.meaning(number).is_some_and(|kind| kind.is_typical(&tlv)));
+        let speaks_for = |revision: Revision, (number, tlv): (u16, Tlv)| {
+            // Any bytes pass for Extended Flags, so the header has to announce them.
+            let kind = revision
+                .meaning(number)
+                .filter(|&kind| kind != RouteTlv::ExtendedFlags || header.has_extended_flags());
+            kind.is_some_and(|kind| kind.is_typical(&tlv))
+        };
+        let evidence = numbered.filter(is_evidence);
+        if evidence.clone().next().is_none() {
+            return;
         }
+        let votes = |revision| evidence.clone().filter(|&tlv| speaks_for(revision, tlv)).count();
+        let most = Revision::ALL.into_iter().filter(|&revision| self.contains(revision)).map(votes).max();
+        self.narrow(|revision| Some(votes(revision)) == most);
     }
 }

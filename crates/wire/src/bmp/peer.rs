@@ -138,10 +138,14 @@ impl PeerHeader {
         self.is_loc_rib().then_some(self.flags & Self::IPV6_OR_FILTERED != 0)
     }
 
+    pub fn has_extended_flags(&self) -> bool {
+        self.flags & Self::EXTENDED != 0
+    }
+
     /// Takes the flags from an Extended Flags TLV, if the header's X flag says to.
     #[inline]
     pub fn extend_flags(&mut self, first_byte: u8) {
-        if self.flags & Self::EXTENDED != 0 {
+        if self.has_extended_flags() {
             let filtered = self.is_loc_rib() && first_byte & Self::EXTENDED_FILTERED != 0;
             self.flags = first_byte | if filtered { Self::IPV6_OR_FILTERED } else { 0 };
         }

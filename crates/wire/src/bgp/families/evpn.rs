@@ -22,7 +22,7 @@ pub(super) fn decode(kind: u8, body: &[u8], context: &Context, route: &mut Descr
         route.key_field("ethernet_tag", number(reader, 4)?);
     }
     match kind {
-        1 => route.read_labels(*reader, 1..=1, context),
+        1 => route.read_labels(*reader, 0..=1, context),
         2 => {
             number(reader, 1).filter(|&bits| bits == 48)?;
             route.key_field("mac", octets(reader, 6)?);
@@ -33,13 +33,13 @@ pub(super) fn decode(kind: u8, body: &[u8], context: &Context, route: &mut Descr
         }
         5 => {
             // Only the route's length tells the family.
-            let width = if reader.len() == 12 { 4 } else { 16 };
+            let width = if reader.len() <= 12 { 4 } else { 16 };
             let length = number(reader, 1).filter(|&bits| bits as usize <= 8 * width)? as u8;
             let prefix = Prefix::new(bytes(reader, width)?, length, width == 4);
             route.prefix = Some(prefix);
             route.key_field("prefix", text::string(|out| prefix.write(out)));
             route.field("gateway", address(bytes(reader, width)?));
-            route.read_labels(*reader, 1..=1, context)
+            route.read_labels(*reader, 0..=1, context)
         }
         _ => {
             route.key_field("originator", address(sized_address(reader)?));
