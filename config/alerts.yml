@@ -23,6 +23,15 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations: {summary: The archive is slower than the routers.}
+      - alert: BmplakeUploadFails
+        expr: bmplake_outbox_files > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: Files wait for an upload that fails. The log has the cause.}
+      - alert: BmplakeUpkeepFails
+        expr: increase(bmplake_upkeep_failures_total[3h]) > 1
+        labels: {severity: warning}
+        annotations: {summary: Compaction or retention keeps failing. The log has the cause.}
       - alert: BmplakeNoSessions
         expr: bmplake_sessions == 0
         for: 10m

@@ -4,9 +4,9 @@ use std::fs;
 use std::process::Command;
 
 use bmplake_session::EndReason;
-use bmplake_wire::encode::Dialect::V3;
+use bmplake_wire::encode::Dialect::{Rev19, V3};
 use bmplake_wire::encode::{
-    AddPath, Attributes, Capability, Family, Nlri, Peer, PeerDown, PeerUp, Segment, Update, rd,
+    AddPath, Attributes, Capability, Family, Nlri, Peer, PeerDown, PeerUp, Segment, Tlv, Update, rd,
 };
 
 use crate::harness::*;
@@ -59,6 +59,17 @@ fn a_session_comes_back_byte_for_byte() {
             .contains("no longer has the bytes of message 0")
     );
     assert_eq!(fs::read(archive.path().with_file_name("out")).unwrap(), streams[0]);
+}
+
+#[test]
+fn a_vrfs_updates_have_its_peer_down_though_only_the_routes_name_it() {
+    let (peer, other) = (Peer::default(), Peer::new("192.0.2.2", 64501));
+    let route = Rev19.route_monitoring(&peer, &announce(PREFIX).encode(), &[Tlv::table_name("red")]);
+    let down = |peer| V3.peer_down(peer, &PeerDown::RemoteClosed, &[]);
+    let archive = archived(&[route, down(&peer), down(&other)]);
+    assert!(export(&archive, "--format mrt --session nope").fails_with(1).contains("has no session"));
+    let Some(lines) = bgpdump(&archive, "--vrf red --since 2020-01-01") else { return };
+    assert!(matches!(&lines[..], [_, down] if down.contains("|STATE|192.0.2.1|")), "{lines:?}");
 }
 
 #[test]

@@ -52,6 +52,7 @@ fn every_link_type_is_read_with_the_captures_time() {
     let links = [
         (1, format!("{macs} 0800")),
         (1, format!("{macs} 88a8 0001 8100 0002 0800")),
+        (1, format!("{macs} 8847 00064040 00065140")),
         (113, "0000 0001 0006 0200000000010000 0800".into()),
         (276, "0800 0000 00000002 0001 00 06 0200000000010000".into()),
         (RAW_IP, String::new()),
@@ -108,6 +109,41 @@ fn a_lost_or_cut_packet_ends_the_session_and_is_never_bridged() {
         let (warnings, found) = sessions(pcap(RAW_IP, "", 40 + kept, &packets));
         assert!(warnings.contains(&format!("a hole of {} bytes", resumed - kept)), "{warnings}");
         assert_eq!(found, json!([["gap", "0 1"], ["end-of-file", "4"]]));
+    }
+}
+
+#[test]
+fn a_lost_last_packet_is_a_hole_and_a_stray_reset_ends_nothing() {
+    let (first, all) = (messages(1).concat(), messages(2).concat());
+    let rest = packet(first.len() as u32, ACK, &all[first.len()..]);
+    let packets =
+        [packet(0, ACK, &first), packet(1 << 30, RST, &[]), rest, packet(all.len() as u32 + 50, ACK, &[])];
+    let (warnings, found) = sessions(pcap(RAW_IP, "", 9999, &packets));
+    assert!(warnings.contains("a hole of 50 bytes"), "{warnings}");
+    assert_eq!(found, json!([["gap", "0 1"]]));
+}
+
+#[test]
+fn a_capture_may_start_with_reordered_segments() {
+    let bytes = messages(2).concat();
+    let packets = [packet(200, ACK, &bytes[200..]), packet(0, ACK, &bytes[..200])];
+    assert_eq!(sessions(pcap(RAW_IP, "", 9999, &packets)), (String::new(), json!([["end-of-file", "0 1"]])));
+}
+
+#[test]
+fn a_closed_connections_ports_serve_another_with_any_sequence_number() {
+    let (syn, data) = (packet(99_999, SYN, &[]), |sequence| packet(sequence, FIN, &messages(1).concat()));
+    let packets = [syn.clone(), data(100_000), syn, data(100_000), data(5)];
+    assert_eq!(sessions(pcap(RAW_IP, "", 9999, &packets)), (String::new(), json!(vec![["closed", "0"]; 3])));
+}
+
+#[test]
+fn any_initiation_starts_a_session_whatever_follows() {
+    for bytes in ["03 00000006 04", "03 0000000b 04 fffb 0001 00", "03 0000000b 04 0002 0001 61 000000000000"]
+    {
+        let archive = Archive::new();
+        import(&archive, &archive.beside("capture", pcap(RAW_IP, "", 9999, &[packet(1, ACK, &hex(bytes))])));
+        assert_eq!(archive.rows("SELECT sum(length)::INTEGER FROM messages"), json!([[hex(bytes).len()]]));
     }
 }
 

@@ -61,6 +61,24 @@ fn every_kind_of_table_dump_is_the_table_at_its_time() {
 }
 
 #[test]
+fn a_second_dump_replaces_the_first_and_an_entry_is_one_announcement() {
+    let index = record(13, 1, "c00002fe 0000 0001 02 c0000201 c0000201 0000fbf4");
+    let later = |record: Vec<u8>| [&hex("67748600"), &record[4..]].concat();
+    let with_unreach = format!("001d {} 800f06 000101 100a09", &WIDE[5..]);
+    let (archive, _) = imported(&[
+        index.clone(),
+        record(13, 2, &format!("00000000 10 0a01 0001 0000 00000064 {with_unreach}")),
+        later(index),
+        later(record(13, 3, &format!("00000000 10 0a02 0001 0000 00000064 {WIDE}"))),
+    ]);
+    assert_eq!(archive.rows("SELECT count(*) FROM routes"), json!([[2]]));
+    assert_eq!(
+        archive.rows("SELECT prefix, safi, next_hop FROM rib"),
+        json!([["10.2.0.0/16", 2, "192.0.2.1"]])
+    );
+}
+
+#[test]
 fn every_kind_of_update_is_read_and_a_state_change_takes_the_peer_down() {
     let (narrow, wide) =
         ("fbf4 fbf0 0000 0001 c0000201 c00002fe", "0000fbf4 0000fbf0 0000 0001 c0000201 c00002fe");

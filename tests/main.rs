@@ -2,6 +2,7 @@
 
 mod harness;
 
+mod ambiguous;
 mod attributes;
 mod back_ends;
 mod balance;
@@ -22,6 +23,7 @@ mod query;
 mod questions;
 mod quirks;
 mod replay;
+mod retention;
 mod serve;
 mod transport;
 mod transport_tls;

@@ -3,6 +3,7 @@
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 
+use bmplake_wire::encode::Peer;
 use rustix::process::{Resource, Rlimit, getrlimit, prlimit};
 use serde_json::Value;
 
@@ -50,6 +51,28 @@ fn counters_and_status_move_before_a_flush() {
 }
 
 #[test]
+fn routes_refusals_and_a_failing_upload_are_counted() {
+    let archive = Archive::new();
+    let absent = archive.path().with_file_name("absent");
+    let config = format!(
+        "[archive]\nflush_interval = '50ms'\n[collector]\nallow = ['127.0.0.2']\n[upload]\nurl = '{}'\ninterval = '50ms'",
+        absent.display()
+    );
+    let (collector, address) = start(&archive, &config);
+    collector.connect("127.0.0.3").await_close();
+    collector.send("127.0.0.2", &monitor_hex(&Peer::default(), "", "08 0a  08 0b  08 0c"));
+    for sample in [
+        "bmplake_routes_total{router=\"127.0.0.2\",instance=\"_base\"} 3\n",
+        "bmplake_refused_connections_total 1\n",
+        // Those of sessions, messages and routes.
+        "bmplake_outbox_files 3\n",
+    ] {
+        await_text(&address, "/metrics", sample);
+    }
+    assert!(!get(&address, "/metrics").contains("bmplake_upload_failures_total 0\n"));
+}
+
+#[test]
 fn health_fails_while_nothing_can_be_written_and_recovers() {
     let archive = Archive::new();
     let (collector, address) = start(&archive, "");
@@ -90,6 +113,17 @@ fn the_log_can_be_json() {
     let archive = Archive::new();
     let mut collector = archive.collector().flag("--log-format", "json").spawn();
     collector.await_log("listening on");
+    let port = collector
+        .log()
+        .split_once("listening on 127.0.0.1:")
+        .unwrap()
+        .1
+        .split('"')
+        .next()
+        .unwrap()
+        .to_owned();
+    let _router = TcpStream::connect(format!("127.0.0.1:{port}")).unwrap();
+    collector.await_log(r#""router":"127.0.0.1""#);
     for line in collector.log().lines() {
         assert!(serde_json::from_str::<Value>(line).unwrap()["message"].is_string());
     }

@@ -120,12 +120,22 @@ fn only_a_trusted_proxy_says_who_the_router_is() {
             refused.await_close();
         }
         collector.await_log("not in the allow list");
+        collector.await_log("no valid PROXY header");
         collector.stop();
         assert_eq!(
             archive.rows("SELECT router, count(*), count(error) FROM messages GROUP BY 1 ORDER BY 1"),
             json!([["127.0.0.3", 1, 1], ["2001:db8::1", 1, 0], ["edge1", 1, 0]])
         );
     }
+}
+
+#[test]
+fn a_proxy_that_names_no_source_is_the_router_itself() {
+    let archive = Archive::new();
+    let collector = archive.collector().config(&format!("{LISTENER}proxy_from = ['127.0.0.2']")).start();
+    collector.send("127.0.0.2", &[b"PROXY UNKNOWN\r\n", &initiation("a")[..]].concat());
+    collector.stop();
+    assert_eq!(counts(&archive), json!([["127.0.0.2", 1]]));
 }
 
 #[test]

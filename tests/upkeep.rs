@@ -4,7 +4,7 @@ use std::fs;
 use std::process::Stdio;
 use std::time::Duration;
 
-use bmplake_session::EndReason;
+use bmplake_session::{EndReason, Options};
 use bmplake_wire::encode::Dialect::Rev21;
 use bmplake_wire::encode::{Peer, Tlv, Update};
 use serde_json::{Value, json};
@@ -206,46 +206,34 @@ fn rebuild_applies_todays_numbers_through_kills_and_leaves_an_open_session() {
 }
 
 #[test]
-fn retention_keeps_what_later_times_and_the_last_known_table_need() {
-    let (archive, now, peer) = (Archive::new(), jiff::Timestamp::now().as_microsecond(), Peer::default());
-    let session = |router, days_ago: i64, prefix| {
-        let mut session = archive.past(router, now - days_ago * DAY);
-        session.send(now - days_ago * DAY, &[peer_up(&peer), monitor(&peer, &announce(prefix))].concat());
-        session
-    };
-    session("edge1", 40, "10.1.0.0/16").end(now - 39 * DAY, EndReason::Closed);
-    session("gone", 40, "10.2.0.0/16").end(now - 39 * DAY, EndReason::Closed);
-    let mut open = session("edge1", 30, "10.3.0.0/16");
-    open.send(now - 7 * DAY, &monitor(&peer, &announce("10.4.0.0/16")));
-    open.send(now - 2 * DAY, &monitor(&peer, &announce("10.5.0.0/16"))).flush();
-    let compact =
-        |config| archive.command("compact").arg("--config").arg(archive.beside("r.toml", config)).succeeds();
-    let table =
-        json!([["10.2.0.0/16", false], ["10.3.0.0/16", true], ["10.4.0.0/16", true], ["10.5.0.0/16", true]]);
+fn rebuild_keeps_an_instance_that_the_configuration_no_longer_gives() {
+    let (archive, start) = (Archive::new(), time("2025-03-01T10:00:00Z"));
+    for name in ["_blue 1", &"long".repeat(100)] {
+        let mut session =
+            archive.past_with("edge1", start, Options { instance: Some(name.into()), ..Options::default() });
+        session.send(start, &monitor(&Peer::default(), &announce(PREFIX)));
+        session.end(start + 1, EndReason::Closed);
+    }
+    let instances = "SELECT instance, attribution FROM routes ORDER BY 1";
+    let before = archive.rows(instances);
+    assert_eq!(archive.command("rebuild").succeeds(), "rebuilt 1 sessions\n");
+    assert_eq!(archive.rows(instances), before);
+}
 
-    compact("[retention]\nage = '10d'\nraw_age = '4d'");
-    assert_eq!(archive.rows("SELECT prefix, live FROM rib ORDER BY 1"), table);
-    assert_eq!(
-        archive.rows("SELECT seq, raw IS NULL FROM messages ORDER BY 1"),
-        json!([[2, true], [3, false]])
-    );
-    assert_eq!(archive.rows("SELECT count(DISTINCT session_id) FROM sessions"), json!([[2]]));
-    assert_eq!(
-        archive.rows("SELECT action, seq FROM prefix_history('10.3.0.0/16')"),
-        json!([["announce", 1]])
-    );
-    let refusal = archive.command("query").arg("FROM rib_at(now() - INTERVAL 20 DAY)").fails_with(1);
-    assert!(refusal.contains("Retention has removed"), "{refusal}");
+#[test]
+fn verify_writes_nothing_and_names_a_stray_directory_and_the_lost_routes_of_a_tolerated_message() {
+    let archive = archived(&[monitor(&Peer::default(), &announce(PREFIX))]);
     archive.command("verify").succeeds();
-
-    compact("[retention]\nsize = '1GB'\nraw_size = '1GB'");
-    assert_eq!(archive.rows("SELECT count(*), count(raw) FROM messages"), json!([[2, 1]]));
-    let mut random = fastrand::Rng::with_seed(1);
-    let bulk =
-        Rev21.message(200, &std::iter::repeat_with(|| random.u8(..)).take(100_000).collect::<Vec<_>>());
-    archive.past("big", now - 3 * DAY).send(now - 3 * DAY, &bulk).flush();
-    compact("[retention]\nsize = '64KiB'");
-    assert_eq!(archive.rows("SELECT prefix FROM routes"), json!([["10.5.0.0/16"]]));
-    assert_eq!(archive.rows("SELECT prefix, live FROM rib WHERE router <> 'big' ORDER BY 1"), table);
-    archive.command("verify").succeeds();
+    assert!(!archive.path().join("upkeep").exists());
+    let day = archive.files("routes")[0].parent().unwrap().to_owned();
+    fs::rename(&day, day.with_extension("bak")).unwrap();
+    let report = archive.command("verify").fails_with(1);
+    assert!(report.contains(".bak is not a day's") && report.contains("message 0 are missing"), "{report}");
+    assert!(
+        bmplake()
+            .args(["verify", "--archive"])
+            .arg(archive.path().join("routes"))
+            .fails_with(1)
+            .contains("no archive")
+    );
 }

@@ -7,6 +7,20 @@ use super::interface_peers::on_interface;
 use crate::harness::{Archive, Run};
 
 #[test]
+fn a_routers_numbers_hold_for_its_imported_bytes_and_their_rebuild() {
+    let archive = Archive::new();
+    let config = archive.beside(
+        "c.toml",
+        "[[router]]\naddress = '192.0.2.9'\nname = 'edge 1'\ndecoding.instance_name_tlv = 100",
+    );
+    let file = archive.beside("edge 1.bmp", routes(PEER, &[indexed(100, 0, &text("red"))], "10 0a01"));
+    archive.command("import").arg(file).arg("--config").arg(&config).succeeds();
+    assert_eq!(archive.rows("SELECT instance FROM routes"), json!([["red"]]));
+    archive.command("rebuild").arg("--config").arg(&config).succeeds();
+    assert_eq!(archive.rows("SELECT instance FROM routes"), json!([["red"]]));
+}
+
+#[test]
 fn a_routers_numbers_beat_the_overall_ones() {
     let config = "
         [decoding]

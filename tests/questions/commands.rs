@@ -3,10 +3,12 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
+use bmplake_wire::encode::Dialect::{Rev21, V3};
+use bmplake_wire::encode::{AddPath, Attributes, Capability, Family, Peer, PeerUp, Stat, Tlv, Update};
 use serde_json::{Value, json};
 
 use super::network::network;
-use crate::harness::{Archive, PREFIX, Run, duckdb};
+use crate::harness::*;
 
 /// These columns of the command's answer.
 #[track_caller]
@@ -132,4 +134,50 @@ fn a_query_that_lost_a_file_to_upkeep_is_run_again() {
     history.env("BMPLAKE_DUCKDB", &flaky).env("REAL", duckdb().get_program()).arg("2001:db8::/32");
     assert!(history.succeeds().ends_with("(2 rows)\n"));
     assert!(flaky.with_file_name("tried").exists());
+}
+
+#[test]
+fn a_session_that_ended_before_a_diffs_start_adds_nothing() {
+    assert_eq!(ask(&network(), "diff --since 2025-03-01T05:00", "change"), json!([]));
+}
+
+#[test]
+fn instances_are_compared_only_where_a_router_has_both() {
+    let (archive, at) = (network(), time("2025-03-01T03:00:00Z"));
+    let route =
+        Rev21.route_monitoring(&Peer::default(), &announce(PREFIX).encode(), &[Tlv::instance("blue")]);
+    archive.past("edge3", at).send(at, &route).flush();
+    assert_eq!(ask(&archive, "diff --instances blue red", "router"), json!([["edge2"], ["edge2"]]));
+}
+
+#[test]
+fn policy_is_not_blamed_for_what_one_view_alone_reports() {
+    let peer = Peer::default();
+    let up = PeerUp::new(&peer).with(Capability::AddPath(Family::IPV4, AddPath::Both));
+    let archive = archived(&[
+        V3.peer_up(&peer, &up, &[]),
+        monitor_hex(&peer, "", "00000001 18 c63364  00000001 18 cb0071"),
+        monitor_hex(&peer.post_policy(), "", "18 c63364"),
+        monitor(&peer, &Update::announce(&["2001:db8::/32"], Attributes::new(&[64500], "2001:db8::1"))),
+    ]);
+    assert_eq!(ask(&archive, "diff --policy", "change prefix"), json!([["removed", "203.0.113.0/24"]]));
+}
+
+#[test]
+fn gauges_add_up_over_families_and_show_for_a_peer_without_routes() {
+    let (archive, at) = (Archive::new(), time("2025-03-01T03:00:00Z"));
+    let (busy, silent) = (Peer::default(), Peer::new("192.0.2.2", 64501));
+    let messages = [
+        monitor(&busy, &Update::end_of_rib(Family::IPV4)),
+        monitor(&busy, &Update::announce(&["2001:db8::/32"], Attributes::new(&[64500], "2001:db8::1"))),
+        V3.stats(&busy, &[Stat::family_gauge(9, Family::IPV4, 2)], &[]),
+        V3.stats(&busy, &[Stat::family_gauge(9, Family::IPV6, 1)], &[]),
+        peer_up(&silent),
+        V3.stats(&silent, &[Stat::gauge(7, 900)], &[]),
+    ];
+    archive.past("edge1", at).send(at, &messages.concat()).flush();
+    assert_eq!(
+        ask(&archive, "peers --at 2025-03-01T04:00", "routes router_gauge end_of_rib"),
+        json!([[1, 3, false], [0, 900, false]])
+    );
 }

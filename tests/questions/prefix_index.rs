@@ -1,12 +1,13 @@
 //! The prefix index changes no history, whatever happens to the files that it covers.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::PathBuf;
 
 use bmplake_wire::encode::Peer;
 use serde_json::{Value, json};
 
-use crate::harness::{Archive, DAY, announce, monitor, peer_up, time};
+use crate::harness::*;
 
 const START: &str = "2025-03-01T10:00:00Z";
 const ROUTERS: [&str; 3] = ["007", "NULL", "edge 1/é"];
@@ -19,7 +20,10 @@ fn add(archive: &Archive, router: &str, days: std::ops::Range<i64>) {
     let mut session = archive.past(router, start);
     session.send(start, &peer_up(&peer));
     for day in days {
-        session.send(time(START) + day * DAY, &PREFIXES.map(|prefix| monitor(&peer, &announce(prefix))).concat());
+        session.send(
+            time(START) + day * DAY,
+            &PREFIXES.map(|prefix| monitor(&peer, &announce(prefix))).concat(),
+        );
     }
     session.flush();
 }
@@ -55,7 +59,7 @@ fn a_history_is_the_same_from_the_index_alone() {
     assert_eq!(before.as_array().unwrap().len(), 4 * 12);
     archive.command("compact").succeeds();
     // DuckDB takes a table's columns from its first file.
-    for file in archive.files("routes").iter().skip(1) {
+    for file in BTreeSet::from_iter(archive.files("routes")).iter().skip(1) {
         fs::write(file, "damaged").unwrap();
     }
     assert_eq!(archive.rows(&histories), before);
@@ -98,7 +102,8 @@ fn views_that_were_loaded_before_an_earlier_day_grew_say_so() {
     let archive = indexed();
     let added = archive.files("routes")[0].with_file_name("added.parquet");
     let copy = format!("COPY (FROM '{}') TO '{}'", archive.files("routes")[0].display(), added.display());
-    let error = archive.command("query").arg(format!("{copy}; FROM prefix_history('10.0.0.0/8')")).fails_with(1);
+    let error =
+        archive.command("query").arg(format!("{copy}; FROM prefix_history('10.0.0.0/8')")).fails_with(1);
     assert!(error.contains("load them again"), "{error}");
 }
 
@@ -119,6 +124,9 @@ fn the_index_goes_with_its_days_and_when_it_is_turned_off() {
     for (setting, left) in [("[retention]\nage = '30d'", 0), ("[archive]\nprefix_index = false", 48)] {
         let archive = indexed();
         archive.command("compact").arg("--config").arg(archive.beside("bmplake.toml", setting)).succeeds();
-        assert_eq!((bundles(&archive), archive.rows("SELECT count(*) FROM routes")), (vec![], json!([[left]])));
+        assert_eq!(
+            (bundles(&archive), archive.rows("SELECT count(*) FROM routes")),
+            (vec![], json!([[left]]))
+        );
     }
 }

@@ -16,6 +16,9 @@ fn a_time_is_read_in_many_spellings_and_never_guessed() {
         "2026-12-21 04:12 +01:00",
         "2026-12-20 22:12-0500",
         "03:12",
+        "03:12Z",
+        "04:12+01:00",
+        "2026-12-21 4:12 UTC+1",
         "today 3:12",
         "2h ago",
         "120 minutes ago",
@@ -25,7 +28,17 @@ fn a_time_is_read_in_many_spellings_and_never_guessed() {
         let time = typed::time(text, now).map(|time| time.to_string());
         assert_eq!(time.ok().as_deref(), Some("2026-12-21T03:12:00Z"), "{text}");
     }
-    for text in ["", "2026", "2h", "21/12/2026", "2026-02-30", "03:12+01:00", "03:12 Nowhere", "99999y ago"] {
+    for text in [
+        "",
+        "2026",
+        "2h",
+        "21/12/2026",
+        "2026-02-30",
+        "2026122103",
+        "03:12+01:99",
+        "03:12 Nowhere",
+        "99999y ago",
+    ] {
         assert!(typed::time(text, now).is_err(), "{text}");
     }
 }
@@ -53,6 +66,9 @@ fn commands_and_macros_spell_a_prefix_alike() {
 fn communities_and_as_numbers_take_their_usual_spellings() {
     assert_eq!(typed::community("NO_EXPORT").unwrap(), "65535:65281");
     assert_eq!(typed::community("target:65000:01").unwrap(), "rt:65000:1");
+    assert_eq!(typed::community("0x0002fde800000001").unwrap(), "rt:65000:1");
+    assert_eq!(typed::community("Encapsulation:VXLAN").unwrap(), "encapsulation:vxlan");
+    assert!(typed::community("colour:1").is_err());
     assert!(typed::community("65536:1").is_err());
     assert_eq!(typed::asn("AS1.10").unwrap(), 65546);
 }

@@ -52,6 +52,12 @@ pub fn instance_value(instance: &Instance) -> String {
     }
 }
 
+/// The reverse of [`instance_value`], for a named instance whose name was not hashed.
+pub(crate) fn instance_name(value: &str) -> Option<String> {
+    let name = value.strip_prefix('_').unwrap_or(value);
+    (instance_value(&Instance::Named(name.as_bytes().into())) == value).then(|| name.into())
+}
+
 /// The name itself where a directory can hold it, and otherwise its start and a hash.
 fn value(guard: &str, name: &[u8]) -> String {
     let text = format!("{guard}{}", String::from_utf8_lossy(name));
@@ -79,6 +85,10 @@ pub(crate) fn escape(value: &str) -> String {
         }
     }
     escaped
+}
+
+pub(crate) fn unescape(escaped: &str) -> String {
+    percent_encoding::percent_decode_str(escaped).decode_utf8_lossy().into()
 }
 
 #[cfg(test)]

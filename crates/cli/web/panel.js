@@ -21,7 +21,7 @@ export function leaveView() {
  * @returns {Promise<{ sql: string, rows: Row[], more: boolean }>}
  */
 export async function ask(topic, values) {
-  const response = await fetch(url(`/api/${topic}`, values), { signal: requests.signal });
+  const response = await fetch(url(`/api/v1/${topic}`, values), { signal: requests.signal });
   const answer = await response.json().catch(() => ({ error: `${response.status} ${response.statusText}` }));
   if (answer.error) throw new Error(answer.error);
   return answer;
@@ -44,7 +44,7 @@ export function panel({ title, topic, values, empty, limit = PAGE_ROWS }, show) 
   const pager = html("span", { class: "bar" }, position, previous, next);
   const body = html("div", { class: "body" }, notice("Loading…"));
   const downloads = ["csv", "json"].map((format) =>
-    html("a", { href: url(`/api/${topic}`, { ...values, format }), download: "" }, format.toUpperCase()));
+    html("a", { href: url(`/api/v1/${topic}`, { ...values, format }), download: "" }, format.toUpperCase()));
   const heading = html("div", { class: "bar" }, html("h2", {}, title), showSql, ...downloads);
   const section = html("section", { "data-topic": topic, "aria-label": title }, heading, sql, body);
 

@@ -41,7 +41,7 @@ impl Session {
     pub(crate) fn start(shard: &Shard, new: NewSession, seat: OwnedSemaphorePermit, copies: Copies) -> Self {
         let (router, source) = (String::from_utf8_lossy(&new.router).into_owned(), new.source.map(display));
         let recorder = shard.intake.start(new, now());
-        tracing::info!(?router, source, session = %recorder.session_id(), "session started");
+        tracing::info!(router, source, session = %recorder.session_id(), "session started");
         Self { recorder, copies, _seat: seat, alive: None }
     }
 
@@ -49,7 +49,7 @@ impl Session {
         let session = self.recorder.session_id();
         let summary = self.recorder.end(reason, now());
         tracing::info!(
-            router = ?String::from_utf8_lossy(&summary.router),
+            router = &*String::from_utf8_lossy(&summary.router),
             %session,
             reason = %reason.name(),
             bytes = summary.bytes,

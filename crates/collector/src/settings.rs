@@ -149,6 +149,14 @@ impl Settings {
             options,
         }
     }
+
+    /// The decoding of the router that is configured with this name or address.
+    pub fn decoding_of(&self, is_name: impl Fn(&str) -> bool) -> Option<&Options> {
+        let mut routers = self.routers.iter();
+        let found = routers
+            .find(|(address, router)| is_name(&router.name.clone().unwrap_or_else(|| address.to_string())));
+        found.map(|(_, router)| &router.decoding)
+    }
 }
 
 fn covers(networks: &[IpNet], source: SocketAddr) -> bool {

@@ -51,32 +51,47 @@ CREATE OR REPLACE MACRO bmplake_compare(sides) AS TABLE
     FROM pairs
     WHERE before IS DISTINCT FROM after;
 
--- From one time to another, or to the last known table.
+-- From one time to another, or to the last known table of the sessions that had not ended by then.
 CREATE OR REPLACE MACRO rib_diff(since, t := NULL) AS TABLE
     WITH bmplake_times AS NOT MATERIALIZED (
         SELECT *, false AS is_after FROM bmplake_rib(since)
         UNION ALL
-        SELECT *, true FROM bmplake_rib(t)
+        SELECT *, true FROM bmplake_rib(t) ANTI JOIN (SELECT session_id FROM bmplake_sessions(since) WHERE NOT live) USING (session_id)
     )
     FROM bmplake_compare('bmplake_times');
 
--- From instance a to instance b of each router, peer by peer. Their Loc-RIBs are compared whatever their BGP IDs.
+-- From instance a to instance b of each router that has both, peer by peer.
+-- Their Loc-RIBs are compared whatever their BGP IDs.
 CREATE OR REPLACE MACRO instance_diff(a, b, t := NULL) AS TABLE
     WITH bmplake_instances AS NOT MATERIALIZED (
         SELECT * REPLACE (b AS instance, '' AS peer_bgp_id), r.instance = b AS is_after
-        FROM bmplake_rib(t) r WHERE r.instance IN (a, b)
+        FROM bmplake_rib(t) r
+        SEMI JOIN (
+            SELECT l.router FROM (FROM bmplake_listing('peers') UNION ALL FROM bmplake_listing('routes')) l
+            GROUP BY l.router HAVING bool_or(l.instance = a) AND bool_or(l.instance = b)
+        ) USING (router)
+        WHERE r.instance IN (a, b)
     )
     FROM bmplake_compare('bmplake_instances');
 
--- From before policy to after it; `rib` is `in` or `out`. Only for peers of which the router reports both views,
--- as otherwise every route would look dropped.
+-- From before policy to after it; `rib` is `in` or `out`. Only for the families of a peer that the router reports in
+-- both views, as otherwise every route would look dropped. Some routers give path identifiers in one view alone.
 CREATE OR REPLACE MACRO policy_diff(t := NULL) AS TABLE
-    WITH bmplake_policy AS NOT MATERIALIZED (
+    WITH
+    reported AS NOT MATERIALIZED (
         FROM (
             SELECT * REPLACE (split_part(rib, '-', 1) AS rib), ends_with(r.rib, 'post') AS is_after
             FROM bmplake_state(t) r WHERE r.rib <> 'loc'
         )
-        WINDOW peer AS (PARTITION BY router, instance, peer_type, peer_rd, peer_address, peer_interface, rib)
-        QUALIFY action = 'announce' AND min(is_after) OVER peer <> max(is_after) OVER peer
+        WINDOW family AS (PARTITION BY router, instance, peer_type, peer_rd, peer_address, peer_interface, rib, afi, safi)
+        QUALIFY action = 'announce' AND min(is_after) OVER family <> max(is_after) OVER family
+    ),
+    bmplake_policy AS NOT MATERIALIZED (
+        SELECT * REPLACE (if(count(*) OVER route = 2 AND count(path_id) OVER route = 1, max(path_id) OVER route, path_id) AS path_id)
+        FROM reported
+        WINDOW route AS (
+            PARTITION BY
+                router, instance, peer_type, peer_rd, peer_address, peer_interface, rib, afi, safi, rd, prefix, prefix_addr, nlri
+        )
     )
     FROM bmplake_compare('bmplake_policy');

@@ -11,7 +11,7 @@ CREATE OR REPLACE MACRO peer_status(t := NULL) AS TABLE
             max(peer_asn) AS peer_asn, max(peer_bgp_id) AS peer_bgp_id, max(vrf) AS vrf,
             min(seq) AS first_seq, min(received_at) AS first_at,
             count(*) FILTER (action = 'announce') AS routes,
-            bool_or(action = 'end-of-rib') AS end_of_rib
+            count(DISTINCT 256 * afi + safi) = count(DISTINCT 256 * afi + safi) FILTER (action = 'end-of-rib') AS end_of_rib
         FROM bmplake_state(t)
         GROUP BY ALL
     ),
@@ -61,20 +61,27 @@ CREATE OR REPLACE MACRO peer_status(t := NULL) AS TABLE
         FROM events
         GROUP BY router, instance, peer_type, peer_rd, peer_address, peer_interface, peer, loc_id
     ),
-    -- A report has one gauge for all families, or one for each.
-    reports AS NOT MATERIALIZED (
+    gauges AS NOT MATERIALIZED (
         SELECT
-            router, instance, session_id, seq, received_at, rib,
+            router, instance, session_id, rib, afi, safi,
             bmplake_peer(peer_type, peer_rd, peer_address, peer_interface) AS peer,
             bmplake_loc_id(peer_type, peer_bgp_id) AS loc_id,
-            coalesce(max(value) FILTER (afi IS NULL), sum(value))::BIGINT AS value
+            max(seq) AS last_seq, max(received_at) AS received_at, arg_max(value, seq) AS value
         FROM stats
         JOIN (
             SELECT router, session_id, bmplake_day(least(ended_at, bmplake_time(t), now())) - unnest([0, 1]) AS date
-            FROM begun SEMI JOIN views USING (router, session_id)
+            FROM begun WHERE live OR session_id IN (SELECT session_id FROM views)
         ) USING (router, session_id, date)
         WHERE received_at <= bmplake_time(t) AND stat_enterprise IS NULL
             AND (stat_type BETWEEN 7 AND 10 OR stat_type BETWEEN 14 AND 21)
+        GROUP BY ALL
+    ),
+    -- A router has one gauge for all families, or one for each, which may come in reports of their own.
+    reports AS MATERIALIZED (
+        SELECT
+            router, instance, session_id, rib, peer, loc_id, max(last_seq) AS seq, max(received_at) AS received_at,
+            coalesce(max(value) FILTER (afi IS NULL), sum(value))::BIGINT AS value
+        FROM gauges
         GROUP BY ALL
     ),
     -- Types 7 and 9 name no view: they go with the one before policy, or else the one after.
@@ -90,6 +97,11 @@ CREATE OR REPLACE MACRO peer_status(t := NULL) AS TABLE
             ON g.router = v.router AND g.instance = v.instance AND g.session_id = v.session_id AND g.peer = v.peer
             AND bmplake_id_fits(v.loc_id, g.loc_id) AND coalesce(g.rib = v.rib, v.first_in)
         GROUP BY v.router, v.instance, v.session_id, v.peer, v.loc_id, v.rib, v.routes, v.end_of_rib
+        -- A peer that has sent us no routes may have some by the router's count.
+        UNION ALL
+        SELECT router, instance, peer, loc_id, NULL, 0, false, max(value), max(received_at)
+        FROM reports ANTI JOIN views USING (router, instance, peer, loc_id)
+        GROUP BY ALL
     )
     SELECT
         router, instance, peer_type, peer_rd, peer_address, peer_interface, peer_asn,

@@ -94,16 +94,14 @@ impl Database {
     pub fn ask(&self, question: &Question, scope: &Scope, page: Page) -> Result<Rows, Error> {
         let sql = question.sql(scope, page);
         let rows = self.query_macros(&sql)?;
-        let router = scope.router.as_deref();
-        let mut instances = Vec::new();
         if rows.is_empty() {
-            router.map(|router| self.check_router(router)).transpose()?;
-            instances.extend(&scope.instance);
+            self.check_scope(scope)?;
         }
         if let Question::Diff { comparison: Comparison::Instances(a, b), .. } = question {
-            instances.extend([a, b]);
+            [a, b]
+                .into_iter()
+                .try_for_each(|instance| self.check_instance(scope.router.as_deref(), instance))?;
         }
-        instances.into_iter().try_for_each(|instance| self.check_instance(router, instance))?;
         Ok(rows)
     }
 

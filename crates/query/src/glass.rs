@@ -10,17 +10,28 @@ use crate::{Comparison, Page, PrefixMatch, Question, Scope, Search, literal};
 /// How many bars a chart has.
 const BUCKETS: i64 = 120;
 
-const COMPARED: [&str; 12] = [
+const COMPARED: [&str; 23] = [
     "next_hop",
+    "next_hop_link_local",
+    "labels",
     "as_path",
     "as_path_text",
     "origin",
     "med",
     "local_pref",
-    "labels",
+    "atomic_aggregate",
+    "aggregator",
+    "originator_id",
+    "cluster_list",
+    "otc",
+    "aigp",
+    "srv6_sid",
     "communities",
     "ext_communities",
     "large_communities",
+    "other_attributes",
+    "origin_vrf",
+    "previous_vrf_sequence",
     "path_status",
     "rx_peer_address",
 ];
@@ -76,6 +87,8 @@ pub enum BadParameter {
     Missing(&'static str),
     #[error("expected a prefix, an address, an AS number or a community")]
     Search,
+    #[error("view: expected one of {}", Scope::VIEWS.join(", "))]
+    View,
 }
 
 type Result<T> = std::result::Result<T, BadParameter>;
@@ -107,7 +120,7 @@ impl Parameters {
             Topic::Events => select("*", "peers", "received_at DESC, seq DESC"),
             Topic::Stats => self.stats()?,
             Topic::Policy => Select {
-                columns: "change, rib, rd, coalesce(prefix, nlri) AS prefix, path_id, before.as_path, details".into(),
+                columns: "router, instance, peer_address, change, rib, rd, coalesce(prefix, nlri) AS prefix, path_id, before.as_path, details".into(),
                 order: "change DESC, rib, afi, safi, rd, prefix_addr, prefix_len, nlri, path_id, router, instance, peer_address".into(),
                 ..whole(Question::Diff { comparison: Comparison::Policy, prefix: None })
             },
@@ -123,7 +136,10 @@ impl Parameters {
         Ok(select.sql(&scope, "peer_address", Page { offset, limit: Some(limit), all_columns: false }))
     }
 
-    fn scope(&self) -> Result<Scope> {
+    pub fn scope(&self) -> Result<Scope> {
+        if self.view.as_deref().is_some_and(|view| !Scope::VIEWS.contains(&view)) {
+            return Err(BadParameter::View);
+        }
         let peer = self.peer.as_deref().map(typed::prefix).transpose();
         Ok(Scope {
             router: self.router.clone(),
@@ -263,7 +279,7 @@ GROUP BY ALL ORDER BY since"
 )"
         );
         Ok(select(
-            "stat_type, stat_name, afi, safi, times, \"values\"",
+            "router, instance, peer_address, stat_type, stat_name, afi, safi, times, \"values\"",
             &from,
             "router, instance, peer_address, stat_type, afi NULLS FIRST, safi",
         ))

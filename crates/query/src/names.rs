@@ -1,14 +1,25 @@
 //! Tells a mistyped router or instance from one that has nothing to show.
 
-use crate::{Database, Error, literal};
+use crate::{Database, Error, Scope, literal};
 
 const SUGGESTIONS: usize = 8;
 
 impl Database {
+    /// Fails unless the archive has the scope's router and instance.
+    pub fn check_scope(&self, Scope { router, instance, .. }: &Scope) -> Result<(), Error> {
+        router.iter().try_for_each(|router| self.check_router(router))?;
+        instance.iter().try_for_each(|instance| self.check_instance(router.as_deref(), instance))
+    }
+
     /// Fails, naming the nearest, unless the archive has this router.
     pub fn check_router(&self, name: &str) -> Result<(), Error> {
         // People know a router by its sysName too.
         self.check("router", name, "SELECT router AS name, sys_name AS alias FROM sessions")
+    }
+
+    /// Fails, naming the nearest, unless the archive has this session.
+    pub fn check_session(&self, id: &str) -> Result<(), Error> {
+        self.check("session", id, "SELECT session_id AS name, '' AS alias FROM sessions")
     }
 
     /// Fails, naming the nearest, unless this router, or any, has the instance.

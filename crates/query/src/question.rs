@@ -25,6 +25,10 @@ pub struct Scope {
     pub at: Option<Timestamp>,
 }
 
+impl Scope {
+    pub const VIEWS: [&str; 5] = ["in-pre", "in-post", "out-pre", "out-post", "loc"];
+}
+
 #[derive(Clone, Copy, Debug)]
 pub enum PrefixMatch {
     Exact(IpNet),
@@ -134,7 +138,9 @@ impl Question {
                 from: format!("prefix_history('{}')", prefix.trunc()),
                 conditions: [(">=", *since), ("<=", scope.at)]
                     .into_iter()
-                    .filter_map(|(relation, bound)| Some(format!("received_at {relation} {}", time(bound?))))
+                    .filter_map(|(relation, bound)| {
+                        Some(format!("received_at {relation} bmplake_kept_time({})", time(bound?)))
+                    })
                     .collect(),
                 order: format!(
                     "received_at, session_id, seq, action = 'announce', nlri_index, {TABLE_ORDER}, {ROUTE_ORDER}"

@@ -2,9 +2,10 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
+use bmplake_wire::bgp::community;
 use ipnet::IpNet;
 use jiff::civil::{DateTime, Time};
-use jiff::tz::TimeZone;
+use jiff::tz::{Offset, TimeZone};
 use jiff::{Span, Timestamp, ZonedDateTime};
 
 #[derive(Debug, thiserror::Error)]
@@ -24,28 +25,42 @@ pub enum Mistyped {
 /// Without a zone a time is UTC, as all that is printed.
 pub fn time(text: &str, now: Timestamp) -> Result<Timestamp, Mistyped> {
     let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
-    let in_named_zone = || {
-        let (local, zone) = text.rsplit_once(' ')?;
-        civil_time(local, now.to_zoned_datetime(TimeZone::get(zone).ok()?))
-    };
-    let with_offset = || match text.rsplit_once(' ') {
-        Some((local, zone)) if zone.starts_with(['+', '-', 'Z']) => format!("{local}{zone}").parse().ok(),
-        _ => text.parse().ok(),
-    };
-    let in_utc =
-        || civil_time(text.strip_suffix(" UTC").unwrap_or(&text), now.to_zoned_datetime(TimeZone::UTC));
+    let in_zone = |(local, zone): (&str, TimeZone)| civil_time(local.trim_end(), now.to_zoned_datetime(zone));
+    let named = || text.rsplit_once(' ').and_then(|(local, zone)| Some((local, TimeZone::get(zone).ok()?)));
     (text.parse::<ZonedDateTime>().ok().map(|zoned| zoned.timestamp()))
-        .or_else(with_offset)
-        .or_else(in_utc)
-        .or_else(in_named_zone)
-        .or_else(|| unix_time(&text))
+        .or_else(|| in_zone((&text, TimeZone::UTC)))
+        .or_else(|| split_offset(&text).and_then(in_zone))
+        .or_else(|| named().and_then(in_zone))
+        .or_else(|| unix_time(&text, now))
         .ok_or(Mistyped::Time)
 }
 
-fn unix_time(text: &str) -> Option<Timestamp> {
-    // A short number is more likely a year or an hour.
-    let digits = text.strip_prefix('@').or((text.len() == 10).then_some(text))?;
-    Timestamp::from_second(digits.parse().ok()?).ok()
+/// Takes `Z`, `UTC`, `+01:00`, `-0500` or `UTC+1` off the end.
+fn split_offset(text: &str) -> Option<(&str, TimeZone)> {
+    if let Some(local) = ["Z", "z", "UTC", "GMT"].iter().find_map(|zone| text.strip_suffix(zone)) {
+        return Some((local, TimeZone::UTC));
+    }
+    let (local, offset) = text.split_at(text.rfind(['+', '-'])?);
+    let digits = offset[1..].replace(':', "");
+    let (hours, minutes) = digits.split_at_checked(digits.len() - if digits.len() > 2 { 2 } else { 0 })?;
+    let minutes =
+        if minutes.is_empty() { 0 } else { minutes.parse::<u8>().ok().filter(|&minutes| minutes < 60)? };
+    let seconds = 3600 * i32::from(hours.parse::<u8>().ok()?) + 60 * i32::from(minutes);
+    let offset = Offset::from_seconds(if offset.starts_with('-') { -seconds } else { seconds }).ok()?;
+    // Without a clock, the last part of a date would pass for an offset.
+    let local = local.trim_end_matches("UTC").trim_end_matches("GMT");
+    local.contains(':').then(|| (local, offset.to_time_zone()))
+}
+
+fn unix_time(text: &str, now: Timestamp) -> Option<Timestamp> {
+    let seconds = |digits: &str| Timestamp::from_second(digits.parse().ok()?).ok();
+    match text.strip_prefix('@') {
+        Some(digits) => seconds(digits),
+        // A short number is more likely a year or an hour, and one that is years ahead a date and an hour.
+        None => {
+            seconds(text).filter(|time| text.len() == 10 && time.as_second() < now.as_second() + 365 * 86_400)
+        }
+    }
 }
 
 fn civil_time(text: &str, now: ZonedDateTime) -> Option<Timestamp> {
@@ -124,11 +139,13 @@ pub fn community(text: &str) -> Result<String, Mistyped> {
                 Err(_) => format!("{kind}:{}:{}", number(administrator)?, number(value)?),
             }
         }
+        _ if community::starts_with_name(&text) => text,
         [a, b] if number(a)?.max(number(b)?) <= 0xffff => format!("{}:{}", number(a)?, number(b)?),
         [a, b, c] => format!("{}:{}:{}", number(a)?, number(b)?, number(c)?),
         [hex] => {
             let bits = hex.strip_prefix("0x").and_then(|digits| u64::from_str_radix(digits, 16).ok());
-            format!("0x{:016x}", bits.ok_or(Mistyped::Community)?)
+            let bytes = bits.ok_or(Mistyped::Community)?.to_be_bytes();
+            bmplake_wire::text::string(|out| community::extended(out, &bytes))
         }
         _ => return Err(Mistyped::Community),
     })

@@ -57,7 +57,9 @@ pub(crate) fn script_for(sql: &str, may_name_view: bool) -> String {
 fn tables(is_wanted: impl Fn(&str) -> bool) -> String {
     let mut script = PREAMBLE.to_owned();
     let tables = Table::ALL.map(|table| (table.name(), table));
-    for (name, table) in tables.into_iter().chain([("snapshots", Table::Routes)]).filter(|(name, _)| is_wanted(name)) {
+    for (name, table) in
+        tables.into_iter().chain([("snapshots", Table::Routes)]).filter(|(name, _)| is_wanted(name))
+    {
         let columns: Vec<_> = (table.columns().iter())
             .map(|column| format!("NULL::{} AS \"{}\"", column.sql_type(), column.name))
             .collect();

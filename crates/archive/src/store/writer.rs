@@ -91,8 +91,8 @@ fn report_problem(shared: &Shared, origin: &Origin, batch: &Batch) {
     {
         let router = String::from_utf8_lossy(&origin.router);
         tracing::warn!(
-            ?router,
-            ?problem,
+            router = &*router,
+            problem,
             unlogged,
             "a message was irregular; the messages table lists them all"
         );

@@ -20,6 +20,8 @@ pub enum UpkeepError {
     Damage(String),
     #[error("retention waits until a collector has recovered the journal")]
     Unrecovered,
+    #[error("{} is no archive: it has neither tables nor views.sql", .0.display())]
+    NoArchive(PathBuf),
     #[error("the archive has no router {0:?}")]
     UnknownRouter(String),
 }

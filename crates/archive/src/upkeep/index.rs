@@ -105,7 +105,10 @@ fn weigh(root: &Path, members: impl IntoIterator<Item = Member>) -> BTreeMap<Mem
         fs::metadata(path).ok().filter(|file| file.len() <= LARGEST_FILE)?;
         Some(compact::weight(&Source::open(Table::Routes, path).ok()?)).filter(|&rows| rows <= MOST_ROWS / 2)
     };
-    members.into_iter().filter_map(|member| weight(&root.join(&member.1)).map(|rows| (member, rows))).collect()
+    members
+        .into_iter()
+        .filter_map(|member| weight(&root.join(&member.1)).map(|rows| (member, rows)))
+        .collect()
 }
 
 pub(super) fn remove(workshop: &Workshop, bundle: &Path) -> Result<Change> {
@@ -156,7 +159,9 @@ pub(super) fn files(root: &Path) -> Result<Vec<(Date, PathBuf)>> {
     let mut files = Vec::new();
     for bundle in bundles(root)? {
         let date = bundle.file_name().and_then(|name| name.to_str()?.get(..10)?.parse().ok());
-        files.extend(tree::files(&bundle)?.into_iter().map(|name| (date.unwrap_or_default(), bundle.join(name))));
+        files.extend(
+            tree::files(&bundle)?.into_iter().map(|name| (date.unwrap_or_default(), bundle.join(name))),
+        );
     }
     Ok(files)
 }
@@ -165,5 +170,7 @@ pub(super) fn files(root: &Path) -> Result<Vec<(Date, PathBuf)>> {
 pub(super) fn check(path: &Path) -> Result<()> {
     let source = Source::open_as(write::index_schema(), path)?;
     let schema = write::index_schema();
-    source.groups().try_for_each(|group| schema.fields().iter().try_for_each(|field| group.column(field.name()).map(drop)))
+    source.groups().try_for_each(|group| {
+        schema.fields().iter().try_for_each(|field| group.column(field.name()).map(drop))
+    })
 }

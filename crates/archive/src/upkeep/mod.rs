@@ -28,7 +28,7 @@ use self::error::{At, Result};
 pub use self::rebuild::Decoding;
 use self::rebuild::Rebuild;
 use self::retention::Needs;
-pub use self::retention::{Keep, Retention};
+pub use self::retention::{Keep, Removed, Retention};
 pub use self::swap::was_interrupted;
 use self::swap::{Change, Workshop};
 use crate::threads::lock;
@@ -53,6 +53,13 @@ pub enum Event<'a> {
     Failed(&'a UpkeepError),
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// Enough to verify.
+    Read,
+    Write,
+}
+
 pub type Observer<'a> = &'a (dyn Fn(Event) + Sync);
 
 /// The right to change an archive's finished files, which one process has at a time.
@@ -63,25 +70,37 @@ pub struct Upkeep<'a> {
     threads: usize,
     observer: Observer<'a>,
     workshop: Workshop,
+    writes: bool,
     _lock: File,
 }
 
 impl<'a> Upkeep<'a> {
     /// Waits for any other upkeep, and finishes what a crash left. `router` confines the work to one.
-    pub fn open(root: &Path, router: Option<&str>, threads: usize, observer: Observer<'a>) -> Result<Self> {
+    pub fn open(
+        root: &Path,
+        router: Option<&str>,
+        access: Access,
+        threads: usize,
+        observer: Observer<'a>,
+    ) -> Result<Self> {
         let lock = File::open(root).at("open", root)?;
-        if let Ok(collector) = fs::metadata(root.join("collector.lock"))
-            && collector.uid() != rustix::process::geteuid().as_raw()
-        {
-            return Err(UpkeepError::NotOwner(collector.uid()));
-        }
         if lock.try_lock().is_err() {
             observer(Event::Waiting);
             lock.lock().at("lock", root)?;
         }
+        let writes = access == Access::Write || was_interrupted(root);
+        if let Ok(collector) = fs::metadata(root.join("collector.lock"))
+            && writes
+            && collector.uid() != rustix::process::geteuid().as_raw()
+        {
+            return Err(UpkeepError::NotOwner(collector.uid()));
+        }
         let mut routers = BTreeSet::new();
         for table in Table::ALL {
             routers.extend(tree::subdirectories(&root.join(table.name()), "router=")?);
+        }
+        if access == Access::Read && routers.is_empty() && !root.join("views.sql").exists() {
+            return Err(UpkeepError::NoArchive(root.into()));
         }
         if let Some(name) = router {
             let directory = routers.take(&format!("router={}", layout::escape(name)));
@@ -92,7 +111,8 @@ impl<'a> Upkeep<'a> {
             routers,
             threads,
             observer,
-            workshop: Workshop::open(root)?,
+            workshop: if writes { Workshop::open(root)? } else { Workshop::idle(root) },
+            writes,
             _lock: lock,
         })
     }
@@ -125,12 +145,15 @@ impl<'a> Upkeep<'a> {
     pub fn index(&self, now: Option<i64>) -> Result<()> {
         let (root, workshop) = (&self.root, &self.workshop);
         let plan = index::Plan::of(root, &self.routers, now.map(|now| layout::date_of(day_of(now))))?;
-        self.apply("clearing the index", &plan.obsolete, |bundle| Ok(vec![index::remove(workshop, bundle)?]))?;
+        self.apply("clearing the index", &plan.obsolete, |bundle| {
+            Ok(vec![index::remove(workshop, bundle)?])
+        })?;
         self.apply("indexing", &plan.new, |members| Ok(vec![index::make(workshop, root, members)?])).map(drop)
     }
 
     /// Removes what `retention` does not keep at `now`, in Unix microseconds. It needs all routers.
-    pub fn retain(&self, retention: Retention, now: i64) -> Result<()> {
+    pub fn retain(&self, retention: Retention, now: i64) -> Result<Removed> {
+        let mut removed = Removed::default();
         let (root, workshop, routers) = (&self.root, &self.workshop, &Vec::from_iter(&self.routers));
         let sizes = |tables: &[&str], size| retention::sizes(root, &self.routers, tables, size);
         if let Some(first) =
@@ -144,9 +167,10 @@ impl<'a> Upkeep<'a> {
                         .filter(|day| day.date < first),
                 );
             }
-            self.apply("dropping raw bytes", &days, |day| {
+            let files = self.apply("dropping raw bytes", &days, |day| {
                 Ok(vec![retention::drop_raw(workshop, &day.path)?])
             })?;
+            removed.raw_before = (files > 0).then_some(first);
         }
         let all = [&Table::ALL.map(Table::name)[..], &[tree::SNAPSHOTS]].concat();
         let with_index = || {
@@ -157,9 +181,11 @@ impl<'a> Upkeep<'a> {
             Ok(sizes)
         };
         let Some(first) = retention.rows.first_day(now, with_index)? else {
-            return Ok(());
+            return Ok(removed);
         };
-        let first = retention::kept_from(root)?.map_or(first, |earlier| earlier.max(first));
+        if retention::sizes(root, &self.routers, &all, |_| Ok(0))?.range(..first).next().is_none() {
+            return Ok(removed);
+        }
         // Rows in an unrecovered journal may belong to any day.
         let is_collecting =
             File::open(root.join("collector.lock")).is_ok_and(|lock| lock.try_lock_shared().is_err());
@@ -175,11 +201,12 @@ impl<'a> Upkeep<'a> {
         })?;
         if !failed.into_inner() {
             retention::mark(root, first)?;
-            self.apply("removing old days", routers, |router| {
+            let files = self.apply("removing old days", routers, |router| {
                 Needs::of(root, router, first)?.removals(workshop, root, router, first)
             })?;
+            removed.rows_before = (files > 0).then_some(first);
         }
-        Ok(())
+        Ok(removed)
     }
 
     /// Decodes every ended session again from its raw bytes. Returns how many those are.
@@ -197,7 +224,7 @@ impl<'a> Upkeep<'a> {
     /// Reports each damage as an [`Event::Failed`].
     pub fn verify(&self) -> Result<()> {
         let check = |router: &&String| {
-            for damage in verify::check(&self.workshop, &self.root, router)? {
+            for damage in verify::check(&self.root, router)? {
                 (self.observer)(Event::Failed(&UpkeepError::Damage(damage)));
             }
             Ok(Vec::new())
@@ -208,7 +235,8 @@ impl<'a> Upkeep<'a> {
     /// Reports each unreadable file of the prefix index as an [`Event::Failed`].
     pub fn verify_index(&self) -> Result<()> {
         let check = |(_, path): &(_, PathBuf)| {
-            let advise = |error| UpkeepError::Damage(format!("{error}; delete it, and `compact` makes it again"));
+            let advise =
+                |error| UpkeepError::Damage(format!("{error}; delete it, and `compact` makes it again"));
             index::check(path).map(|()| Vec::new()).map_err(advise)
         };
         self.apply("verifying the index", &index::files(&self.root)?, check).map(drop)
@@ -247,7 +275,9 @@ impl<'a> Upkeep<'a> {
             });
             let changes = std::mem::take(&mut lock(&burst).1);
             removed += changes.iter().map(|change| change.removed.len()).sum::<usize>();
-            self.workshop.commit(changes)?;
+            if self.writes {
+                self.workshop.commit(changes)?;
+            }
         }
         Ok(removed)
     }

@@ -10,10 +10,9 @@ use arrow_schema::SchemaRef;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
 use parquet::file::metadata::RowGroupMetaData;
-use percent_encoding::percent_decode_str;
 
 use super::error::{At, Result, UpkeepError};
-use crate::{FORMAT_VERSION, FORMAT_VERSION_KEY, Table};
+use crate::{FORMAT_VERSION, FORMAT_VERSION_KEY, Table, layout};
 
 /// A file whose footer has been checked. It holds no descriptor.
 pub(super) struct Source {
@@ -38,7 +37,11 @@ impl Source {
         }
         // Rewriting the file would lose such a column.
         for field in source.footer.schema().fields() {
-            if !source.schema.field_with_name(field.name()).is_ok_and(|own| own.data_type() == field.data_type()) {
+            if !source
+                .schema
+                .field_with_name(field.name())
+                .is_ok_and(|own| own.data_type() == field.data_type())
+            {
                 return Err(format!("its column {:?} is unknown", field.name())).at("use", path);
             }
         }
@@ -54,8 +57,9 @@ impl Source {
     /// The value that the path gives a column, as it does `router`.
     pub(super) fn partition(&self, column: &str) -> Option<String> {
         let directories = self.path.iter().rev().skip(1).take(3);
-        let mut values = directories.filter_map(|name| name.to_str()?.strip_prefix(column)?.strip_prefix('='));
-        Some(percent_decode_str(values.next()?).decode_utf8_lossy().into())
+        let mut values =
+            directories.filter_map(|name| name.to_str()?.strip_prefix(column)?.strip_prefix('='));
+        values.next().map(layout::unescape)
     }
 
     pub(super) fn groups(&self) -> impl Iterator<Item = Group<'_>> {
@@ -120,6 +124,16 @@ pub(super) struct Cells(pub(super) ArrayRef);
 impl Cells {
     pub(super) fn text(&self, row: usize) -> Option<&str> {
         self.0.as_string_opt::<i32>().filter(|cells| cells.is_valid(row)).map(|cells| cells.value(row))
+    }
+
+    /// Whether the row's list of texts has this one.
+    pub(super) fn lists(&self, row: usize, text: &str) -> bool {
+        let list = self
+            .0
+            .as_list_opt::<i32>()
+            .filter(|cells| cells.is_valid(row))
+            .map(|cells| Self(cells.value(row)));
+        list.is_some_and(|list| (0..list.0.len()).any(|item| list.text(item) == Some(text)))
     }
 
     pub(super) fn bytes(&self, row: usize) -> Option<&[u8]> {

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use bmplake_session::{Batch, Instance, Options, Session};
+use bmplake_session::{Batch, Options, Session};
 use uuid::Uuid;
 
 use super::error::{At, Result, UpkeepError};
@@ -20,9 +20,8 @@ const BATCH_BYTES: usize = 32 << 20;
 
 /// Today's configuration.
 pub trait Decoding: Sync {
-    fn options(&self, source: Option<std::net::IpAddr>) -> Options;
-    /// The instances that listeners give. The archive does not say which listener took a session.
-    fn listener_instances(&self) -> Vec<&str>;
+    /// For a session from `source` of the router with this value in the column `router`.
+    fn options(&self, router: &str, source: Option<std::net::IpAddr>) -> Options;
 }
 
 /// Where a session's messages are.
@@ -45,7 +44,7 @@ pub(super) struct Rebuild<'a> {
 impl Rebuild<'_> {
     /// Also returns the number of sessions.
     pub(super) fn run(mut self, decoding: &dyn Decoding, observer: Observer) -> Result<(Vec<Change>, usize)> {
-        let (mut streams, configured) = (self.streams()?, self.listener_instances(decoding)?);
+        let (mut streams, configured) = (self.streams()?, self.configured_instances()?);
         let kept_from = super::retention::kept_from(self.root)?;
         let (mut rebuilt, mut encoder) = (BTreeSet::new(), Encoder::new(EncodeOptions::default()));
         for (id, facts) in sessions::read(self.root, self.router)? {
@@ -53,15 +52,20 @@ impl Rebuild<'_> {
             let is_cut = facts
                 .start
                 .is_none_or(|start| Some(layout::date_of(bmplake_session::day_of(start))) < kept_from);
+            let name = layout::unescape(self.router.trim_start_matches("router="));
+            let mut options = decoding.options(&name, facts.source.map(|source| source.ip()));
+            let earlier = configured.get(&id).filter(|_| options.instance.is_none());
             let why = match facts.end {
                 None => "it is still open",
                 _ if is_cut || stream.messages != stream.last_seq.map_or(0, |last| last + 1) => {
-                    "some of its messages are gone"
+                    "some of its messages are gone or doubled"
                 }
                 _ if stream.lacks_raw => "some of its raw bytes were not kept",
+                _ if earlier == Some(&None) => {
+                    "its instance's name is known only by a hash; configure it for the router"
+                }
                 Some(_) => {
-                    let mut options = decoding.options(facts.source.map(|source| source.ip()));
-                    options.instance = options.instance.or_else(|| configured.get(&id).cloned());
+                    options.instance = options.instance.or(earlier.cloned().flatten());
                     self.decode(&id, &facts, stream, options, &mut encoder)?;
                     rebuilt.insert(id);
                     continue;
@@ -111,24 +115,21 @@ impl Rebuild<'_> {
         Ok(streams)
     }
 
-    /// For each session that the configuration gave an instance which a listener still gives, its name.
-    fn listener_instances(&self, decoding: &dyn Decoding) -> Result<BTreeMap<String, String>> {
+    /// For each session that the configuration gave an instance, its name if the directory tells.
+    /// The raw bytes do not hold it, and the archive does not say which listener took a session.
+    fn configured_instances(&self) -> Result<BTreeMap<String, Option<String>>> {
         let mut instances = BTreeMap::new();
-        for name in decoding.listener_instances() {
-            let value = layout::instance_value(&Instance::Named(name.as_bytes().into()));
-            let directory = format!("instance={}", layout::escape(&value));
-            for table in [Table::Peers, Table::Stats, Table::Routes] {
-                let paths = tree::paths(self.root, table.name(), self.router)?;
-                for path in paths
-                    .iter()
-                    .filter(|path| path.iter().nth_back(2).is_some_and(|part| *part == *directory))
-                {
-                    for group in Source::open(table, path)?.groups() {
-                        let [ids, rules] = group.columns(["session_id", "attribution"])?;
-                        let rows = (0..group.rows()).filter(|&row| rules.text(row) == Some("config"));
-                        let ids: BTreeSet<_> = rows.filter_map(|row| ids.text(row)).collect();
-                        instances.extend(ids.into_iter().map(|id| (id.into(), name.into())));
-                    }
+        for table in [Table::Peers, Table::Stats, Table::Routes] {
+            for path in tree::paths(self.root, table.name(), self.router)? {
+                let source = Source::open(table, &path)?;
+                let Some(value) = source.partition("instance").filter(|value| value != "_base") else {
+                    continue;
+                };
+                for group in source.groups() {
+                    let [ids, rules] = group.columns(["session_id", "attribution"])?;
+                    let rows = (0..group.rows()).filter(|&row| rules.text(row) == Some("config"));
+                    let ids: BTreeSet<_> = rows.filter_map(|row| ids.text(row)).collect();
+                    instances.extend(ids.into_iter().map(|id| (id.into(), layout::instance_name(&value))));
                 }
             }
         }

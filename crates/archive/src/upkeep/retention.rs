@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use bmplake_session::day_of;
 use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
 
 use super::error::{At, Result};
 use super::read::Source;
@@ -22,16 +23,23 @@ const MARKERS: &str = "retention";
 const MARKER: &str = "kept-from=";
 
 /// How much to keep. Without either bound, everything.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Keep {
     pub age: Option<Duration>,
     pub bytes: Option<u64>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Retention {
     pub rows: Keep,
     pub raw: Keep,
+}
+
+/// The first days that a run has kept, where it removed anything.
+#[derive(Default)]
+pub struct Removed {
+    pub rows_before: Option<Date>,
+    pub raw_before: Option<Date>,
 }
 
 impl Keep {
@@ -65,7 +73,10 @@ pub(super) fn kept_from(root: &Path) -> Result<Option<Date>> {
 
 /// From here on, queries refuse earlier times.
 pub(super) fn mark(root: &Path, first: Date) -> Result<()> {
-    let (directory, earlier) = (root.join(MARKERS), kept_from(root)?.filter(|&earlier| earlier < first));
+    let (directory, earlier) = (root.join(MARKERS), kept_from(root)?);
+    if earlier >= Some(first) {
+        return Ok(());
+    }
     let write = || {
         fs::create_dir_all(&directory)?;
         File::create(directory.join(format!("{MARKER}{first}")))?;

@@ -56,9 +56,15 @@ pub(super) struct Workshop {
 }
 
 impl Workshop {
+    /// For work that changes nothing.
+    pub(super) fn idle(root: &Path) -> Self {
+        Self { root: root.to_owned(), aside: root.join("upkeep") }
+    }
+
     /// Finishes or clears what a crash left. The caller holds the upkeep lock.
     pub(super) fn open(root: &Path) -> Result<Self> {
-        let workshop = Self { root: root.to_owned(), aside: root.join("upkeep") };
+        let workshop = Self::idle(root);
+        fs::create_dir_all(&workshop.aside).at("create", &workshop.aside)?;
         let path = workshop.aside.join("plan");
         match fs::read(&path) {
             Err(error) if error.kind() == NotFound => {}
@@ -165,7 +171,7 @@ impl Workshop {
     }
 
     /// While it is held, the collector moves no file into the tables.
-    pub(super) fn lock_publishing(&self) -> io::Result<File> {
+    fn lock_publishing(&self) -> io::Result<File> {
         let lock = File::options().create(true).append(true).open(self.root.join("publish.lock"))?;
         lock.lock().map(|()| lock)
     }
@@ -175,7 +181,6 @@ impl Workshop {
     }
 
     fn clear(&self) -> Result<()> {
-        fs::create_dir_all(&self.aside).at("create", &self.aside)?;
         for name in tree::subdirectories(&self.aside, "")? {
             fs::remove_dir_all(self.aside.join(name)).at("clear", &self.aside)?;
         }

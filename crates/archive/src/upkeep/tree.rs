@@ -64,3 +64,18 @@ pub(super) fn days(root: &Path, table: &str, router: &str) -> Result<Vec<Day>> {
     days.sort_by_key(|day| day.date);
     Ok(days)
 }
+
+/// The directories of a router that a glob takes for days, and that are none.
+pub(super) fn strays(router: &Path) -> Result<Vec<PathBuf>> {
+    let mut strays = Vec::new();
+    for instance in subdirectories(router, "")? {
+        for name in subdirectories(&router.join(&instance), "")? {
+            let is_day = name.strip_prefix("date=").is_some_and(|date| date.parse::<Date>().is_ok());
+            let path = router.join(&instance).join(name);
+            if !(is_day && instance.starts_with("instance=") || files(&path)?.is_empty()) {
+                strays.push(path);
+            }
+        }
+    }
+    Ok(strays)
+}

@@ -1,15 +1,16 @@
 //! Reads all of a router's files, and checks that its sessions are whole.
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use arrow_array::Array;
+use bmplake_session::Warning;
 use bmplake_wire::bmp;
 use jiff::civil::Date;
 
 use super::error::{At, Result};
 use super::read::Source;
-use super::swap::Workshop;
 use super::tree::{self, SNAPSHOTS};
 use crate::{Table, layout};
 
@@ -40,7 +41,7 @@ struct Tally {
     messages: Seqs,
     /// The messages that other tables have rows of.
     cited: Seqs,
-    /// Those that decoded cleanly and so must have rows.
+    /// Those that decoded without an error and so must have rows.
     expected: Seqs,
     doubled: Option<i64>,
     doubled_rows: Option<i64>,
@@ -51,8 +52,10 @@ struct Tally {
 }
 
 /// Each damage, in words.
-pub(super) fn check(workshop: &Workshop, root: &Path, router: &str) -> Result<Vec<String>> {
-    let lock = workshop.lock_publishing().at("lock", root)?;
+pub(super) fn check(root: &Path, router: &str) -> Result<Vec<String>> {
+    // A copy may be read-only, or lack the file.
+    let lock = File::open(root.join("publish.lock")).ok();
+    lock.iter().try_for_each(File::lock).at("lock", root)?;
     let staged = tree::names(&root.join("staging"), |_, _| true)?;
     let mut files = Vec::<(Table, PathBuf)>::new();
     for table in Table::ALL {
@@ -64,6 +67,14 @@ pub(super) fn check(workshop: &Workshop, root: &Path, router: &str) -> Result<Ve
     let mut damage: Vec<_> = unreadable.map(|error| error.to_string()).collect();
     for path in tree::paths(root, SNAPSHOTS, router)? {
         damage.extend(read(Table::Routes, &path, &mut BTreeMap::new()).err().map(|error| error.to_string()));
+    }
+    for table in Table::ALL.map(Table::name).into_iter().chain([SNAPSHOTS]) {
+        let strays = tree::strays(&root.join(table).join(router))?;
+        damage.extend(
+            strays
+                .iter()
+                .map(|path| format!("{} is not a day's directory, and queries fail on it", path.display())),
+        );
     }
     let kept_from = super::retention::kept_from(root)?;
     for (id, tally) in &tallies {
@@ -93,6 +104,7 @@ pub(super) fn check(workshop: &Workshop, root: &Path, router: &str) -> Result<Ve
 }
 
 fn read(table: Table, path: &Path, tallies: &mut BTreeMap<String, Tally>) -> Result<()> {
+    let no_routes = Warning::NoRoutes.to_string();
     for group in Source::open(table, path)?.groups() {
         table.columns().iter().try_for_each(|column| group.column(column.name).map(drop))?;
         let only = |owner, name| (table == owner).then(|| group.column(name)).transpose();
@@ -110,7 +122,7 @@ fn read(table: Table, path: &Path, tallies: &mut BTreeMap<String, Tally>) -> Res
                     let kind = kinds.as_ref().and_then(|kinds| kinds.number(row)).map(|kind| kind as u8);
                     if matches!(kind, Some(bmp::ROUTE_MONITORING | bmp::PEER_DOWN | bmp::PEER_UP))
                         && problems.as_ref().is_some_and(|(errors, warnings)| {
-                            errors.0.is_null(row) && warnings.0.is_null(row)
+                            errors.0.is_null(row) && !warnings.lists(row, &no_routes)
                         })
                     {
                         tally.expected.insert(seq);

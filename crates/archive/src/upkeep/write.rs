@@ -4,8 +4,8 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, UInt32Array, new_null_array};
 use arrow_array::builder::StringBuilder;
+use arrow_array::{ArrayRef, UInt32Array, new_null_array};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use arrow_select::{concat::concat, take::take};
 use parquet::arrow::ArrowWriter;
@@ -141,7 +141,8 @@ impl<'a> Gather<'a> {
     /// `None` if it is all NULL.
     fn column(&self, field: &Field, output: &Path) -> Result<Option<ArrayRef>> {
         if FROM_PATH.contains(&field.name().as_str()) {
-            let values = self.shares.iter().map(|(group, rows)| (group.source.partition(field.name()), rows.len()));
+            let values =
+                self.shares.iter().map(|(group, rows)| (group.source.partition(field.name()), rows.len()));
             let mut cells = StringBuilder::new();
             values.for_each(|(value, rows)| cells.append_value_n(value.unwrap_or_default(), rows));
             return Ok(Some(Arc::new(cells.finish())));

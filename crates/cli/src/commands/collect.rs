@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
@@ -10,10 +11,11 @@ use bmplake_collector::{Collector, DEFAULT_LISTENER, Listener, Running};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
+use crate::Global;
+use crate::background::{Policy, start_upkeep};
 use crate::config::Config;
 use crate::config::values::{Endpoint, Http, Interval, Io};
 use crate::upload::Uploader;
-use crate::{Global, background};
 
 #[derive(Clone, clap::Args)]
 pub(crate) struct Args {
@@ -71,9 +73,8 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     let http = http.transpose().context("cannot serve HTTP")?;
     let running = collector.start(&store)?;
     let uploading = uploader.map(Uploader::start).transpose().context("cannot start uploading")?;
-    if let Some(interval) = config.upkeep_interval {
-        background::start_upkeep(archive, global.config.as_ref(), interval).context("cannot start upkeep")?;
-    }
+    let upkeep = config.upkeep_interval.map(|every| start_upkeep(archive, Policy::of(&at_start), every));
+    let upkeep = upkeep.transpose().context("cannot start upkeep")?;
     tracing::info!("archive {}", std::path::absolute(archive).as_ref().unwrap_or(archive).display());
     tracing::info!(
         shards = running.shards(),
@@ -89,7 +90,7 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     }
 
     while signals.forever().next() == Some(SIGHUP) {
-        reload(&running, &at_start, &args, global);
+        reload(&running, upkeep.as_ref(), &at_start, &args, global);
     }
     tracing::info!("stopping; a second signal exits at once and leaves the rest to the journal");
     running.stop();
@@ -101,7 +102,13 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     Ok(())
 }
 
-fn reload(running: &Running, at_start: &Config, args: &Args, global: &Global) {
+fn reload(
+    running: &Running,
+    upkeep: Option<&Sender<Policy>>,
+    at_start: &Config,
+    args: &Args,
+    global: &Global,
+) {
     if global.config.is_none() {
         return tracing::info!("nothing to reload without --config");
     }
@@ -114,8 +121,9 @@ fn reload(running: &Running, at_start: &Config, args: &Args, global: &Global) {
     if !waiting.is_empty() {
         tracing::warn!("these changes need a restart: {}", waiting.join(", "));
     }
+    upkeep.map(|upkeep| upkeep.send(Policy::of(&config)));
     running.reload(config.collector);
-    tracing::info!("reloaded the routers and the allow list, for new sessions");
+    tracing::info!("reloaded the routers and the allow list, for new sessions, and retention");
 }
 
 fn watch_signals() -> std::io::Result<Signals> {

@@ -6,11 +6,13 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use anyhow::{Result, ensure};
-use bmplake_archive::upkeep::{Decoding, Event, Upkeep};
+use bmplake_archive::router_value;
+use bmplake_archive::upkeep::{Access, Decoding, Event, Removed, Upkeep};
 use bmplake_collector::Settings;
 use bmplake_session::Options;
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::background::Policy;
 use crate::config::Config;
 use crate::output::escape_lines;
 
@@ -25,32 +27,39 @@ pub(crate) struct Args {
 pub(crate) struct CompactArgs {
     #[command(flatten)]
     scope: Args,
-    /// As the collector runs it
-    #[arg(long, hide = true)]
-    background: bool,
+    /// As the collector runs it, with the settings that it has in force
+    #[arg(long, hide = true, value_parser = Policy::from_json)]
+    background: Option<Policy>,
 }
 
 pub(crate) fn compact(CompactArgs { scope, background }: CompactArgs, config: &Config) -> Result<()> {
-    if background {
+    let mut threads = cores();
+    if background.is_some() {
         crate::background::step_back()?;
+        threads = threads.div_ceil(4);
     }
-    let is_whole = scope.router.is_none();
-    run(scope, &config.archive, background, |upkeep| {
-        if is_whole {
-            upkeep.retain(config.retention, now())?;
-        }
-        Ok(format!("merged {} files", tidy(upkeep, config, is_whole)?))
+    let (is_whole, policy) = (scope.router.is_none(), background.unwrap_or(Policy::of(config)));
+    run(scope, &config.archive, Access::Write, threads, |upkeep| {
+        let removed = if is_whole { upkeep.retain(policy.retention, now())? } else { Removed::default() };
+        let mut summary = format!("merged {} files", tidy(upkeep, policy, is_whole)?);
+        summary.extend(removed.raw_before.map(|day| format!("; removed the raw bytes before {day}")));
+        summary.extend(removed.rows_before.map(|day| format!("; removed the days before {day}")));
+        Ok(summary)
     })
 }
 
 /// Returns how many files were merged.
-fn tidy(upkeep: &Upkeep, config: &Config, is_whole: bool) -> Result<usize> {
+fn tidy(upkeep: &Upkeep, policy: Policy, is_whole: bool) -> Result<usize> {
     let merged = upkeep.compact()?;
     upkeep.snapshot()?;
     if is_whole {
-        upkeep.index(config.prefix_index.then(now))?;
+        upkeep.index(policy.prefix_index.then(now))?;
     }
     Ok(merged)
+}
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 fn now() -> i64 {
@@ -60,30 +69,25 @@ fn now() -> i64 {
 struct Today<'a>(&'a Settings);
 
 impl Decoding for Today<'_> {
-    fn options(&self, source: Option<IpAddr>) -> Options {
-        source
-            .and_then(|address| self.0.routers.get(&address))
-            .map_or(&self.0.decoding, |router| &router.decoding)
-            .clone()
-    }
-
-    fn listener_instances(&self) -> Vec<&str> {
-        self.0.listeners.iter().filter_map(|listener| listener.instance.as_deref()).collect()
+    fn options(&self, router: &str, source: Option<IpAddr>) -> Options {
+        let by_address = source.and_then(|address| Some(&self.0.routers.get(&address)?.decoding));
+        let by_name = || self.0.decoding_of(|name| router_value(name.as_bytes()) == router);
+        by_address.or_else(by_name).unwrap_or(&self.0.decoding).clone()
     }
 }
 
 pub(crate) fn rebuild(args: Args, config: &Config) -> Result<()> {
     let is_whole = args.router.is_none();
-    run(args, &config.archive, false, |upkeep| {
+    run(args, &config.archive, Access::Write, cores(), |upkeep| {
         let sessions = upkeep.rebuild(&Today(&config.collector))?;
-        tidy(upkeep, config, is_whole)?;
+        tidy(upkeep, Policy::of(config), is_whole)?;
         Ok(format!("rebuilt {sessions} sessions"))
     })
 }
 
 pub(crate) fn verify(args: Args, archive: &Path) -> Result<()> {
     let is_whole = args.router.is_none();
-    run(args, archive, false, |upkeep| {
+    run(args, archive, Access::Read, cores(), |upkeep| {
         upkeep.verify()?;
         if is_whole {
             upkeep.verify_index()?;
@@ -96,7 +100,8 @@ pub(crate) fn verify(args: Args, archive: &Path) -> Result<()> {
 fn run(
     args: Args,
     archive: &Path,
-    in_background: bool,
+    access: Access,
+    threads: usize,
     work: impl FnOnce(&Upkeep) -> Result<String>,
 ) -> Result<()> {
     let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left")?;
@@ -116,9 +121,7 @@ fn run(
             say(&error.to_string());
         }
     };
-    let threads = std::thread::available_parallelism().map_or(1, usize::from);
-    let threads = if in_background { threads.div_ceil(4) } else { threads };
-    let upkeep = Upkeep::open(archive, args.router.as_deref(), threads, &observer)?;
+    let upkeep = Upkeep::open(archive, args.router.as_deref(), access, threads, &observer)?;
     let summary = work(&upkeep)?;
     bar.finish_and_clear();
     let failures = failures.load(Relaxed);

@@ -6,7 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use bmplake_query::Database;
+use bmplake_query::{Database, Scope};
 use jiff::Timestamp;
 
 use super::questions::time;
@@ -43,7 +43,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "NAME")]
     instance: Option<String>,
     /// For MRT: only this view
-    #[arg(long, value_parser = ["in-pre", "in-post", "out-pre", "out-post", "loc"])]
+    #[arg(long, value_parser = Scope::VIEWS)]
     view: Option<String>,
     /// For MRT: only this table name
     #[arg(long, value_name = "NAME")]
@@ -57,27 +57,29 @@ pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
         args.format == Format::Mrt || !is_narrowed,
         "a BMP session is exported whole: --since, --instance, --view and --vrf are for MRT"
     );
+    ensure!(args.since.zip(args.at).is_none_or(|(since, at)| since <= at), "--since is later than --at");
     let database = Database::open(archive)?;
-    args.router.iter().try_for_each(|router| database.check_router(router))?;
-    args.instance
+    args.session
         .iter()
-        .try_for_each(|instance| database.check_instance(args.router.as_deref(), instance))?;
-    let conditions = equalities([
-        ("router", &args.router),
-        ("session_id", &args.session),
-        ("instance", &args.instance),
-        ("vrf", &args.vrf),
-    ]);
-    let view = equalities([("rib", &args.view)]);
+        .filter(|_| args.format == Format::Mrt)
+        .try_for_each(|id| database.check_session(id))?;
+    database.check_scope(&Scope {
+        router: args.router.clone(),
+        instance: args.instance.clone(),
+        ..Scope::default()
+    })?;
+    let conditions =
+        equalities([("router", &args.router), ("session_id", &args.session), ("instance", &args.instance)]);
+    let [view, vrf] = [("rib", &args.view), ("vrf", &args.vrf)].map(|pair| equalities([pair]));
     let write = |out: &mut dyn Write| -> Result<String> {
         let out = &mut BufWriter::new(out);
         let summary = match (args.format, args.since) {
             (Format::Bmp, _) => bmp::write(&database, &conditions, args.at, out)?,
             (Format::Mrt, None) => {
-                mrt::write_table(&database, &format!("{conditions} AND {view}"), args.at, out)?
+                mrt::write_table(&database, &format!("{conditions} AND {view} AND {vrf}"), args.at, out)?
             }
             (Format::Mrt, Some(since)) => {
-                mrt::write_updates(&database, [&conditions, &view], since, args.at, out)?
+                mrt::write_updates(&database, [&conditions, &view, &vrf], since, args.at, out)?
             }
         };
         out.flush()?;

@@ -201,6 +201,11 @@ impl Job<'_> {
         if let Some(router) = self.router {
             (new.router, new.prefer_sys_name) = (router.into(), false);
         }
+        if let Some(own) =
+            settings.decoding_of(|name| name.as_bytes() == new.router).filter(|_| format != Format::Mrt)
+        {
+            new.options = own.clone();
+        }
         new
     }
 

@@ -16,7 +16,7 @@ pub(crate) struct Args {
     #[arg(allow_hyphen_values = true, value_parser = not_a_flag)]
     sql: Option<String>,
     /// How to print the rows
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
     format: Format,
 }
 

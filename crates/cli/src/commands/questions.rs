@@ -107,7 +107,7 @@ pub(crate) struct Common {
     #[arg(long, value_name = "ADDRESS")]
     peer: Option<IpAddr>,
     /// Only this view
-    #[arg(long, value_parser = ["in-pre", "in-post", "out-pre", "out-post", "loc"])]
+    #[arg(long, value_parser = Scope::VIEWS)]
     view: Option<String>,
     /// Only this VRF or table name
     #[arg(long, value_name = "NAME")]
@@ -122,7 +122,7 @@ pub(crate) struct Common {
     #[arg(long)]
     all_columns: bool,
     /// How to print the rows
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
     format: Format,
 }
 

@@ -38,7 +38,7 @@ struct File {
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "an [archive] table")]
 struct Archive {
-    path: Option<Text<Name>>,
+    path: Option<Spanned<Text<Name>>>,
     flush_interval: Option<Text<Interval>>,
     batch_bytes: Option<Text<Size>>,
     raw_routes: Option<bool>,
@@ -105,7 +105,10 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     let mut config = Config::default();
     let (store, settings) = (&mut config.store, &mut config.collector);
 
-    set(&mut config.archive, archive.path, |path| path.0.into());
+    if let Some(path) = archive.path.as_ref().filter(|path| path.get_ref().0.0.starts_with("~/")) {
+        return Err(Fault { span: path.span(), message: "write the home directory out in full".into() });
+    }
+    set(&mut config.archive, archive.path.map(Spanned::into_inner), |path| path.0.into());
     set(&mut store.flush_interval, archive.flush_interval, |interval| interval.0);
     set(&mut store.batch_bytes, archive.batch_bytes, |size| size.0);
     store.raw_routes = archive.raw_routes.unwrap_or(store.raw_routes);

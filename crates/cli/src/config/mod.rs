@@ -83,8 +83,24 @@ impl Config {
             // The message may quote the file.
             let escape = |c: char| if c.is_control() { c.escape_debug().to_string() } else { c.to_string() };
             let message: String = fault.message.trim_end().chars().map(escape).collect();
-            anyhow!("line {}: {message}", line_at(text.as_bytes(), fault.span.start))
+            let number = line_at(text.as_bytes(), fault.span.start);
+            let hint = text.lines().nth(number - 1).and_then(likely_cause);
+            anyhow!("line {number}: {message}{}", hint.map_or(String::new(), |hint| format!("; {hint}")))
         })
+    }
+}
+
+/// What is hard to see in a line that the parser refused.
+fn likely_cause(line: &str) -> Option<String> {
+    let is_invisible =
+        |c: &char| !c.is_ascii() && (c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}'));
+    let setting = line.split('#').next()?.trim();
+    if setting.contains(['“', '”', '‘', '’', '„']) {
+        Some("it has curly quotes, where straight ones are needed".into())
+    } else if let Some(space) = line.split('#').next()?.chars().find(is_invisible) {
+        Some(format!("it has the invisible character U+{:04X}", u32::from(space)))
+    } else {
+        matches!(setting, "[router]" | "[listener]" | "[forward]").then(|| format!("write [{setting}]"))
     }
 }
 
@@ -157,6 +173,19 @@ mod tests {
         ] {
             let error = Config::parse(text.as_bytes()).unwrap_err().to_string();
             assert!(error.starts_with(expected), "{error}");
+        }
+    }
+
+    #[test]
+    fn a_mistake_that_is_hard_to_see_is_named() {
+        for (text, expected) in [
+            ("[collector]\nname = “a”", "curly quotes"),
+            ("[collector]\nname\u{a0}= 'a'", "U+00A0"),
+            ("[router]\naddress = '::1'", "write [[router]]"),
+            ("[archive]\npath = '~/archive'", "home directory"),
+        ] {
+            let error = Config::parse(text.as_bytes()).unwrap_err().to_string();
+            assert!(error.contains(expected), "{error}");
         }
     }
 

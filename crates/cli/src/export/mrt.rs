@@ -63,18 +63,23 @@ struct Tally {
     left_out: u64,
     lost_communities: u64,
     views: BTreeSet<(String, String, String, Option<String>)>,
+    interfaces: BTreeMap<IpAddr, BTreeSet<u32>>,
 }
 
 impl Tally {
     fn count(&mut self, row: &Row, is_written: bool) {
         *if is_written { &mut self.routes } else { &mut self.left_out } += 1;
         self.lost_communities += u64::from(row.route.as_ref().is_some_and(Route::has_lost_communities));
-        let Peer { router, instance, rib, peer_rd, .. } = row.peer.clone();
+        let Peer { router, instance, rib, peer_rd, peer_interface, .. } = row.peer.clone();
+        self.interfaces.entry(row.peer.address()).or_default().extend(peer_interface);
         self.views.extend(rib.filter(|_| is_written).map(|rib| (router, instance, rib, peer_rd)));
     }
 
     fn summary(self) -> String {
-        let Self { routes, left_out, lost_communities, views } = self;
+        let Self { routes, left_out, lost_communities, views, interfaces } = self;
+        for (address, _) in interfaces.iter().filter(|(_, indexes)| indexes.len() > 1) {
+            tracing::warn!("MRT cannot tell the peers at {address} on different interfaces apart");
+        }
         if left_out > 0 {
             tracing::warn!(
                 "left out {left_out} routes that are not IP unicast or multicast, or are too long for MRT"
@@ -188,7 +193,7 @@ pub(crate) fn write_table(
 /// One record for each route and peer event from `since` to `until`. Returns a summary.
 pub(crate) fn write_updates(
     database: &Database,
-    [conditions, view]: [&str; 2],
+    [conditions, view, vrf]: [&str; 3],
     since: Timestamp,
     until: Option<Timestamp>,
     out: &mut dyn Write,
@@ -197,13 +202,22 @@ pub(crate) fn write_updates(
         format!("AND received_at <= '{until}' AND date <= bmplake_day('{until}'::TIMESTAMPTZ)")
     });
     let conditions = format!(
-        "{conditions} AND received_at >= '{since}' AND date >= bmplake_day('{since}'::TIMESTAMPTZ) {until}"
+        "{conditions} AND instance <> '_unattributed' AND received_at >= '{since}' AND date >= bmplake_day('{since}'::TIMESTAMPTZ) {until}"
     );
+    // A table's name may come with its routes alone.
+    let peer = "(session_id, instance, bmplake_peer(peer_type, peer_rd, peer_address, peer_interface))";
+    let in_vrf = match vrf {
+        "true" => vrf.into(),
+        _ => format!(
+            "({vrf} OR vrf IS NULL AND {peer} IN (SELECT {peer} FROM routes WHERE {conditions} AND {vrf}))"
+        ),
+    };
     let sql = format!(
         "FROM ({} UNION ALL BY NAME
-            SELECT {PEER}, epoch_us(received_at) AS micros, event AS action, session_id, seq FROM peers WHERE {conditions})
+            SELECT {PEER}, epoch_us(received_at) AS micros, event AS action, session_id, seq FROM peers
+            WHERE {conditions} AND {in_vrf})
          ORDER BY micros, session_id, seq, action = 'announce', nlri_index",
-        select_routes("routes", &format!("{conditions} AND {view}"))
+        select_routes("routes", &format!("{conditions} AND {view} AND {vrf}"))
     );
     let mut tally = Tally::default();
     for row in rows::<Row>(database, &sql)? {

@@ -1,4 +1,4 @@
-//! `/api/{topic}`: one page of an answer with its SQL, or a download.
+//! `/api/v1/{topic}`: one page of an answer with its SQL, or a download.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -7,8 +7,8 @@ use axum::Json;
 use axum::extract::{Path, Query, State};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use bmplake_query::Database;
 use bmplake_query::glass::{Parameters, Topic};
+use bmplake_query::{Database, Error, Rows, Scope};
 use serde_json::{Map, Value, json};
 
 use super::Glass;
@@ -33,11 +33,13 @@ fn bad(why: impl ToString) -> Refusal {
 
 fn failed(error: impl Into<anyhow::Error>) -> Refusal {
     let error = error.into();
-    let is_late = matches!(error.downcast_ref(), Some(bmplake_query::Error::TimedOut(_)));
-    Refusal(
-        if is_late { StatusCode::GATEWAY_TIMEOUT } else { StatusCode::INTERNAL_SERVER_ERROR },
-        format!("{error:#}"),
-    )
+    let status = match error.downcast_ref() {
+        Some(Error::TimedOut(_)) => StatusCode::GATEWAY_TIMEOUT,
+        Some(Error::Unknown { .. }) => StatusCode::BAD_REQUEST,
+        Some(Error::Failed(text)) if text.contains("Retention has removed") => StatusCode::BAD_REQUEST,
+        _ => StatusCode::INTERNAL_SERVER_ERROR,
+    };
+    Refusal(status, format!("{error:#}"))
 }
 
 pub(super) async fn answer(
@@ -61,13 +63,12 @@ pub(super) async fn answer(
             .transpose()
     };
     let (offset, limit) = (number("offset")?.unwrap_or(0), number("limit")?);
-    let limit = match format {
-        None => limit.unwrap_or(PAGE_ROWS).min(MOST_PAGE_ROWS),
-        Some(_) => limit.unwrap_or(u64::MAX).min(MOST_DOWNLOAD_ROWS),
-    };
+    let limit = if format.is_none() { Some(limit.unwrap_or(PAGE_ROWS).min(MOST_PAGE_ROWS)) } else { limit };
     let parameters: Parameters = serde_json::from_value(json!(given)).map_err(bad)?;
-    // One more row tells whether there is another page.
-    let sql = parameters.sql(topic, offset, limit + u64::from(format.is_none())).map_err(bad)?;
+    // One more row tells whether there is another page, or a download would be cut.
+    let fetched = limit.map_or(u64::MAX, |limit| limit.saturating_add(format.is_none().into()));
+    let sql = parameters.sql(topic, offset, fetched.min(MOST_DOWNLOAD_ROWS + 1)).map_err(bad)?;
+    let scope = parameters.scope().map_err(bad)?;
 
     let busy = || Refusal(StatusCode::SERVICE_UNAVAILABLE, "too many queries are waiting; try again".into());
     let _admitted = glass.admitted.try_acquire().map_err(|_| busy())?;
@@ -76,16 +77,24 @@ pub(super) async fn answer(
     let work = move || {
         // It is held until DuckDB is done, even if the client has left.
         let _turn = turn;
+        let rows = ask(&glass.database, &sql, &scope).map_err(failed)?;
         match format {
-            None => page(&glass.database, sql, limit),
-            Some(format) => download(&glass.database, &sql, &name, format),
+            None => page(rows, sql, fetched - 1),
+            Some(format) => download(rows, &name, format),
         }
     };
     tokio::task::spawn_blocking(work).await.map_err(failed)?
 }
 
-fn page(database: &Database, sql: String, limit: u64) -> Result<Response, Refusal> {
-    let rows = database.query_macros(&sql).map_err(failed)?;
+fn ask(database: &Database, sql: &str, scope: &Scope) -> Result<Rows, Error> {
+    let rows = database.query_macros(sql)?;
+    if rows.is_empty() {
+        database.check_scope(scope)?;
+    }
+    Ok(rows)
+}
+
+fn page(rows: Rows, sql: String, limit: u64) -> Result<Response, Refusal> {
     let columns = rows.columns().to_vec();
     let objects = rows.map(|row| Ok(columns.iter().cloned().zip(row.map_err(failed)?).collect()));
     let mut rows: Vec<Map<String, Value>> = objects.collect::<Result<_, _>>()?;
@@ -94,9 +103,13 @@ fn page(database: &Database, sql: String, limit: u64) -> Result<Response, Refusa
     Ok(Json(json!({ "sql": sql, "rows": rows, "more": more })).into_response())
 }
 
-fn download(database: &Database, sql: &str, name: &str, format: Format) -> Result<Response, Refusal> {
+fn download(rows: Rows, name: &str, format: Format) -> Result<Response, Refusal> {
     let mut body = Vec::new();
-    output::write(database.query_macros(sql).map_err(failed)?, format, &mut body).map_err(failed)?;
+    if output::write(rows, format, &mut body).map_err(failed)? > MOST_DOWNLOAD_ROWS {
+        return Err(bad(format!(
+            "a download has at most {MOST_DOWNLOAD_ROWS} rows: narrow it, give limit and offset, or use `bmplake query`"
+        )));
+    }
     let (kind, extension) =
         if format == Format::Csv { ("text/csv; charset=utf-8", "csv") } else { ("application/json", "json") };
     let disposition = format!("attachment; filename=\"bmplake-{name}.{extension}\"");

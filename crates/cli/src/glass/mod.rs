@@ -65,7 +65,7 @@ impl Glass {
             Err(_) => self
                 .host_names
                 .iter()
-                .map(String::as_str)
+                .map(|name| name.split_once(':').map_or(name.as_str(), |(name, _port)| name))
                 .chain(["localhost"])
                 .any(|name| name.eq_ignore_ascii_case(host)),
         }
@@ -75,7 +75,7 @@ impl Glass {
 pub(crate) fn routes(glass: Glass) -> Router {
     let glass = Arc::new(glass);
     let pages = ["/", "/search", "/history", "/peer"].map(|path| (path, "text/html; charset=utf-8", PAGE));
-    let mut routes = Router::new().route("/api/{topic}", get(api::answer));
+    let mut routes = Router::new().route("/api/v1/{topic}", get(api::answer));
     for (path, kind, text) in pages.into_iter().chain(ASSETS) {
         routes = routes.route(path, get(move || async move { ([(header::CONTENT_TYPE, kind)], text) }));
     }

@@ -21,17 +21,21 @@ pub(crate) enum Format {
     Json,
 }
 
-struct Rows {
+struct Rows<'a> {
     columns: Vec<String>,
-    values: Box<dyn Iterator<Item = Result<Vec<Value>, bmplake_query::Error>>>,
+    values: Box<dyn Iterator<Item = Result<Vec<Value>, bmplake_query::Error>> + 'a>,
 }
 
 pub(crate) fn print(rows: bmplake_query::Rows, format: Format) -> Result<()> {
-    write(rows, format, io::stdout().lock())
+    write(rows, format, io::stdout().lock()).map(drop)
 }
 
-pub(crate) fn write(rows: bmplake_query::Rows, format: Format, out: impl Write) -> Result<()> {
-    write_rows(Rows { columns: rows.columns().to_vec(), values: Box::new(rows) }, format, out)
+/// Returns the number of rows.
+pub(crate) fn write(rows: bmplake_query::Rows, format: Format, out: impl Write) -> Result<u64> {
+    let mut count = 0;
+    let columns = rows.columns().to_vec();
+    write_rows(Rows { columns, values: Box::new(rows.inspect(|_| count += 1)) }, format, out)?;
+    Ok(count)
 }
 
 /// As [`print`], for rows that come from no query.

@@ -10,6 +10,7 @@ use std::{fs, io, thread};
 
 use anyhow::{Context, Result};
 use bmplake_archive::Outbox;
+use bmplake_collector::metrics::{Counter, Gauge, register};
 use object_store::ObjectStoreExt;
 use tokio::runtime::{self, Runtime};
 
@@ -87,6 +88,10 @@ impl Uploader {
 
     fn run(mut self, stopping: &Receiver<()>) {
         let (mut pause, mut warned) = (Duration::ZERO, None::<Instant>);
+        let failures: Counter =
+            register("upload_failures", "Attempts to upload that failed", Counter::default());
+        let backlog: Gauge =
+            register("outbox_files", "Files that the last attempt to upload left", Gauge::default());
         loop {
             let is_last = stopping.recv_timeout(pause) != Err(RecvTimeoutError::Timeout);
             match self.pass() {
@@ -94,13 +99,17 @@ impl Uploader {
                     if warned.take().is_some() {
                         tracing::info!(files, "uploading works again");
                     }
+                    backlog.set(0);
                     pause = self.interval;
                 }
                 Err(error) => {
+                    let queued = Outbox::count(&self.archive);
+                    failures.inc();
+                    backlog.set(queued as i64);
                     if warned.is_none_or(|at| at.elapsed() >= BETWEEN_WARNINGS) {
                         warned = Some(Instant::now());
-                        let (queued, cause) = (Outbox::count(&self.archive), format!("{error:#}"));
-                        tracing::warn!(queued, ?cause, "uploading fails, and will be tried again");
+                        let cause = format!("{error:#}");
+                        tracing::warn!(queued, cause, "uploading fails, and will be tried again");
                     }
                     pause = pause.saturating_mul(2).min(LONGEST_BACK_OFF).max(self.interval);
                 }

@@ -102,13 +102,17 @@ impl Shard {
             let mut early = tokio::net::TcpStream::from_std(socket)?;
             if proxied {
                 let said = timeout(patience, proxied_source(&mut early)).await.map_err(|_| Refusal::Slow)?;
-                let Some(real) = said? else { return Ok(None) };
-                *source = real;
-                // A version 1 health check looks like a router until it leaves without a word.
+                match said? {
+                    Some(real) => *source = real,
+                    // A health check may go through the TLS handshake too.
+                    None if entrance.tls.is_some() => return Ok(None),
+                    None => {}
+                }
+                // A health check looks like a router until it leaves without a word.
                 if timeout(patience, leaves_silently(&early)).await == Ok(true) {
                     return Ok(None);
                 }
-                self.check_allowed(real)?;
+                self.check_allowed(*source)?;
             }
             if let Some(acceptor) = &entrance.tls {
                 return timeout(patience, secure(acceptor, early)).await.map_err(|_| Refusal::Slow)?;

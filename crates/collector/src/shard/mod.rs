@@ -3,11 +3,13 @@
 mod admit;
 mod dial;
 
+use std::collections::HashMap;
 use std::fmt::Display;
 use std::io;
+use std::mem::{Discriminant, discriminant};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use bmplake_archive::{Intake, Throttle};
@@ -17,11 +19,13 @@ use tokio::task::JoinSet;
 use tokio::time::Instant;
 
 pub(crate) use self::admit::Entrance;
+use self::admit::Refusal;
 use crate::balance::{Arrival, Balance, Load, Place};
 use crate::buffers::LargeBuffers;
 use crate::connection::Session;
 use crate::forward::Stations;
 use crate::io::Stream;
+use crate::metrics::{Counter, register};
 use crate::{Backend, Settings, connection};
 
 /// What all shards share.
@@ -35,7 +39,9 @@ pub(crate) struct Common {
     balance: Balance,
     buffered_bytes: usize,
     sessions: Arc<Semaphore>,
-    refusals: Throttle,
+    /// For each kind, so that a scanner cannot hide a router's wrong certificate.
+    refusals: Mutex<HashMap<Discriminant<Refusal>, Throttle>>,
+    refused: Counter,
     framing_errors: Throttle,
     moves: Throttle,
 }
@@ -58,14 +64,22 @@ impl Common {
             balance,
             buffered_bytes,
             sessions,
-            refusals: Throttle::default(),
+            refusals: Mutex::default(),
+            refused: register(
+                "refused_connections",
+                "Connections that became no session",
+                Counter::default(),
+            ),
             framing_errors: Throttle::default(),
             moves: Throttle::default(),
         }
     }
 
-    fn refused(&self, source: Option<SocketAddr>, why: impl Display) {
-        if let Some(unlogged) = self.refusals.pass() {
+    fn refused(&self, source: Option<SocketAddr>, why: impl Into<Refusal>) {
+        let why = why.into();
+        self.refused.inc();
+        let mut throttles = self.refusals.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(unlogged) = throttles.entry(discriminant(&why)).or_default().pass() {
             tracing::warn!(
                 source = source.map(tracing::field::display),
                 unlogged,

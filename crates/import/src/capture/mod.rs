@@ -1,6 +1,7 @@
 //! pcap and pcapng: files to packets, packets to TCP streams, and those to BMP sessions.
 
 mod boundary;
+mod flow;
 mod packet;
 mod stream;
 mod tcp;

@@ -43,7 +43,7 @@ impl<'a> Packet<'a> {
             Linktype::NULL | Linktype::LOOP => ip_after(4),
             other => return Err(other),
         };
-        Ok(layers.and_then(|layers| self.tcp(layers)))
+        Ok(layers.and_then(without_labels).and_then(|layers| self.tcp(layers)))
     }
 
     fn tcp(&self, layers: LaxSlicedPacket<'a>) -> Option<Segment<'a>> {
@@ -70,4 +70,14 @@ impl<'a> Packet<'a> {
             cut: if is_cut { self.length.saturating_sub(self.bytes.len() as u32) } else { 0 },
         })
     }
+}
+
+/// The IP packet under any MPLS labels.
+fn without_labels(layers: LaxSlicedPacket) -> Option<LaxSlicedPacket> {
+    const MPLS: EtherType = EtherType(0x8847);
+    let Some(labelled) = layers.ether_payload().filter(|payload| payload.ether_type == MPLS) else {
+        return Some(layers);
+    };
+    let bottom = labelled.payload.chunks_exact(4).position(|label| label[2] & 1 == 1)?;
+    LaxSlicedPacket::from_ip(&labelled.payload[4 * (bottom + 1)..]).ok()
 }

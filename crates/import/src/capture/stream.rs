@@ -79,7 +79,8 @@ impl Stream {
     }
 
     fn seek(&mut self, is_final: bool, output: &mut Output) -> io::Result<()> {
-        let (mut skip, is_found) = boundary::find(&self.unframed, is_final);
+        let is_first = !self.is_bmp && self.skipped == 0 && self.missed == 0;
+        let (mut skip, is_found) = boundary::find(&self.unframed, is_first, is_final);
         self.skipped += skip as u64;
         self.unframed.drain(..skip);
         while let Some((length, _)) = self.pieces.pop_front_if(|(length, _)| *length <= skip) {

@@ -6,7 +6,9 @@ use bmplake_wire::{Error, Reader};
 use super::station::Station;
 use super::{Skip, address, asn};
 
+const NEXT_HOP: u8 = 3;
 const MP_REACH: u8 = 14;
+const MP_UNREACH: u8 = 15;
 const OPTIONAL: u8 = 0x80;
 const EXTENDED_LENGTH: u8 = 0x10;
 /// The marker, length and type of a BGP message.
@@ -66,6 +68,12 @@ pub(super) fn version_2(
     outcome
 }
 
+/// The name of the view that a PEER_INDEX_TABLE starts a dump of.
+pub(super) fn view_name(mut record: Reader<'_>) -> Option<&[u8]> {
+    record.take(super::HEADER_BYTES + 4, "the header").ok()?;
+    Some(record.sized_u16("the view's name").ok()?.rest())
+}
+
 fn read_index(mut record: Reader, index: &mut PeerIndex, station: &mut Station) -> Result<(), Error> {
     index.clear();
     station.bgp_id = record.u32("the collector's identifier")?;
@@ -99,7 +107,7 @@ fn nlri_length(Family(_, safi): Family, mut nlri: Reader) -> Result<usize, Skip>
 
 fn announcement(family: Family, nlri: &[u8], mut attributes: Reader) -> Result<Vec<u8>, Skip> {
     let what = "an attribute";
-    let (mut body, mut next_hop) = (vec![0; 4], None);
+    let (mut body, mut next_hop, mut classic_hop) = (vec![0; 4], None, None);
     while !attributes.is_empty() {
         let start = attributes.rest();
         let [flags, code] = *attributes.array(what)?;
@@ -108,7 +116,10 @@ fn announcement(family: Family, nlri: &[u8], mut attributes: Reader) -> Result<V
         } else {
             attributes.sized_u16(what)
         }?;
-        if code != MP_REACH {
+        classic_hop = classic_hop.or((code == NEXT_HOP && family.0 == 1).then_some(value.rest()));
+        if code == MP_UNREACH {
+            continue;
+        } else if code != MP_REACH {
             body.extend(&start[..start.len() - attributes.len()]);
             continue;
         }
@@ -120,7 +131,7 @@ fn announcement(family: Family, nlri: &[u8], mut attributes: Reader) -> Result<V
     }
     let is_classic = family == Family::IPV4 && next_hop.is_none();
     if !is_classic {
-        let next_hop = next_hop.unwrap_or_default();
+        let next_hop = next_hop.or(classic_hop).filter(|hop| hop.len() <= 255).unwrap_or_default();
         let value = [&family.encode()[..], &[next_hop.len() as u8], next_hop, &[0], nlri].concat();
         body.extend([OPTIONAL | EXTENDED_LENGTH, MP_REACH]);
         body.extend(length(value.len())?);

@@ -4,7 +4,7 @@ mod dump;
 mod station;
 mod updates;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::io;
 use std::net::IpAddr;
 
@@ -45,10 +45,18 @@ fn stated_length(&[.., a, b, c, d]: &[u8; HEADER_BYTES]) -> usize {
 
 pub(crate) fn read(mut records: Records, sink: Sink) -> io::Result<()> {
     let (mut station, mut index, mut skipped) = (Station::default(), Vec::new(), BTreeMap::new());
-    let (session, mut last) = (0, None);
+    let (mut session, mut last, mut views) = (0, None, HashSet::new());
     // No type or subtype is above 255, so such a header is no header.
     while let Some(record) = records.next(|head| (head[4] | head[6] == 0).then(|| stated_length(head)))? {
         let (kind, subtype) = (record[5].into(), record[7].into());
+        // A second dump of a view replaces the first, as a router's new session does.
+        if (kind, subtype) == (TABLE_DUMP_V2, 1)
+            && let Some(view) = dump::view_name(Reader::new(record))
+            && !views.insert(view.to_vec())
+        {
+            end(session, last.take(), sink)?;
+            (session, station, views) = (session + 1, Station::default(), [view.to_vec()].into());
+        }
         if let Err(why) = convert(Reader::new(record), (kind, subtype), &mut index, &mut station) {
             *skipped.entry((why, kind, subtype)).or_insert(0u64) += 1;
         }
@@ -63,10 +71,7 @@ pub(crate) fn read(mut records: Records, sink: Sink) -> io::Result<()> {
         sink(Event::Bytes { session, at, bytes: &station.messages })?;
         station.messages.clear();
     }
-    if let Some(last) = last {
-        // A table is known until its session ends, so the end comes after the last row.
-        sink(Event::End { session, at: last + 1, reason: EndReason::EndOfFile })?;
-    }
+    end(session, last, sink)?;
     records.report(sink)?;
     for ((why, kind, subtype), count) in skipped {
         let why = if why == Skip::Malformed { "malformed" } else { "unsupported" };
@@ -75,6 +80,11 @@ pub(crate) fn read(mut records: Records, sink: Sink) -> io::Result<()> {
         )))?;
     }
     Ok(())
+}
+
+/// A table is known until its session ends, so the end comes after the last row.
+fn end(session: u64, last: Option<i64>, sink: Sink) -> io::Result<()> {
+    last.map_or(Ok(()), |last| sink(Event::End { session, at: last + 1, reason: EndReason::EndOfFile }))
 }
 
 fn convert(

@@ -70,6 +70,17 @@ pub fn extended(out: &mut Vec<u8>, bytes: &[u8]) {
     };
 }
 
+/// Whether `text` starts with one of the names that [`extended`] gives.
+pub fn starts_with_name(text: &str) -> bool {
+    let name = |text: &str| text.split(':').next().filter(|name| !name.starts_with("0x")).map(str::to_owned);
+    let types =
+        [0x00, 0x03, 0x06, 0x80].into_iter().flat_map(|kind| (0..16).map(move |subtype| [kind, subtype]));
+    let mut names = types.filter_map(|[kind, subtype]| {
+        name(&text::string(|out| extended(out, &[kind, subtype, 0, 0, 0, 0, 0, 0])))
+    });
+    names.any(|known| Some(known) == name(text))
+}
+
 /// The reverse of [`extended`], for those that unicast routes carry. A small AS takes the two-byte layout.
 pub fn parse_extended(text: &str) -> Option<[u8; 8]> {
     let typed = |kind: u64, value: u64| (value < 1 << 48).then_some(kind << 48 | value);
