@@ -16,4 +16,5 @@ END;
 CREATE OR REPLACE MACRO bmplake_files(table_name) AS
     coalesce(getvariable('bmplake_archive'), '.') || '/' || table_name || '/*/*/*/*.parquet';
 
--- read_parquet fails where no file matches, so a table without files is an empty result of the same types.
+-- The tables start empty and get their files at the end, since DuckDB lists a table's files for each macro that uses it.
+-- One without files stays empty, as read_parquet would fail.

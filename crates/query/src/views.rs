@@ -9,6 +9,7 @@ use std::path::Path;
 use bmplake_archive::Table;
 
 const PREAMBLE: &str = include_str!("../sql/preamble.sql");
+const EMPTY_TABLE: &str = include_str!("../sql/empty_table.sql");
 const TABLE: &str = include_str!("../sql/table.sql");
 /// Each may use those before it.
 const MACROS: [&str; 6] = [
@@ -22,7 +23,7 @@ const MACROS: [&str; 6] = [
 
 /// Holds no path, so that an archive can be moved.
 pub(crate) fn script() -> String {
-    tables(|_| true) + "\n" + &MACROS.join("\n")
+    with_tables(&MACROS.join("\n"), |_| true)
 }
 
 /// With only the macros that `sql` may need, as DuckDB takes longer to define them all than to run most queries.
@@ -46,27 +47,25 @@ pub(crate) fn script_for(sql: &str, may_name_view: bool) -> String {
         let name = ["REPLACE MACRO ", "SET VARIABLE "].iter().find_map(|lead| statement.split_once(lead));
         let name = name.and_then(|(_, rest)| rest.split(['(', ' ']).next());
         if name.map_or(wants_view, |name| used.contains(name)) {
-            used.extend(words(statement));
+            used.extend(statement.lines().filter(|line| !line.trim_start().starts_with("--")).flat_map(words));
             needed.insert_str(0, statement);
         }
     }
     // A view costs a listing of its files, but lets DuckDB suggest its name for a user's misspelt one.
-    tables(|name| may_name_view || used.contains(name)) + &needed
+    with_tables(&needed, |name| may_name_view || used.contains(name))
 }
 
-fn tables(is_wanted: impl Fn(&str) -> bool) -> String {
-    let mut script = PREAMBLE.to_owned();
-    let tables = Table::ALL.map(|table| (table.name(), table));
-    for (name, table) in
-        tables.into_iter().chain([("snapshots", Table::Routes)]).filter(|(name, _)| is_wanted(name))
-    {
+fn with_tables(macros: &str, is_wanted: impl Fn(&str) -> bool) -> String {
+    let (mut empty, mut filled) = (String::new(), String::new());
+    let tables = Table::ALL.map(|table| (table.name(), table)).into_iter().chain([("snapshots", Table::Routes)]);
+    for (name, table) in tables.filter(|(name, _)| is_wanted(name)) {
         let columns: Vec<_> = (table.columns().iter())
             .map(|column| format!("NULL::{} AS \"{}\"", column.sql_type(), column.name))
             .collect();
-        script.push('\n');
-        script += &TABLE.replace("{table}", name).replace("{columns}", &columns.join(",\n        "));
+        empty += &EMPTY_TABLE.replace("{table}", name).replace("{columns}", &columns.join(",\n        "));
+        filled += &TABLE.replace("{table}", name);
     }
-    script
+    format!("{PREAMBLE}{empty}\n{macros}\n{filled}")
 }
 
 /// Brings the archive's `views.sql` up to date. A reader sees the old file or the new, never a part.
