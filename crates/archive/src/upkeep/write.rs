@@ -12,7 +12,7 @@ use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::{ArrowRowGroupWriterFactory, ArrowWriterOptions, compute_leaves};
 use parquet::basic::Encoding;
 use parquet::file::metadata::KeyValue;
-use parquet::file::properties::WriterProperties;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
 
 use super::error::{At, Result};
@@ -92,7 +92,8 @@ impl Output {
     }
 
     fn create_as(schema: SchemaRef, group_rows: usize, path: &Path) -> Result<Self> {
-        let options = ArrowWriterOptions::new().with_properties(properties()).with_skip_arrow_metadata(true);
+        let options =
+            ArrowWriterOptions::new().with_properties(properties(&schema)).with_skip_arrow_metadata(true);
         let file = File::create(path).at("create", path)?;
         let (file, factory) = ArrowWriter::try_new_with_options(file, schema.clone(), options)
             .and_then(ArrowWriter::into_serialized_writer)
@@ -163,19 +164,31 @@ impl<'a> Gather<'a> {
     }
 }
 
-fn properties() -> WriterProperties {
-    let plain = [
-        ("seq", Encoding::DELTA_BINARY_PACKED),
-        ("prefix", Encoding::DELTA_BYTE_ARRAY),
-        ("prefix_addr", Encoding::DELTA_BYTE_ARRAY),
-        ("raw", Encoding::DELTA_LENGTH_BYTE_ARRAY),
-    ];
-    let shared = encode::properties()
-        .set_data_page_row_count_limit(GROUP_ROWS)
-        .set_column_bloom_filter_fpp("prefix".into(), 0.02)
-        .set_column_bloom_filter_max_ndv("prefix".into(), GROUP_ROWS as u64);
-    let chosen = plain.into_iter().fold(shared, |builder, (name, encoding)| {
-        builder.set_column_dictionary_enabled(name.into(), false).set_column_encoding(name.into(), encoding)
-    });
-    chosen.build()
+/// In the index a prefix has many rows together, which a reader passes over quickest by their dictionary key.
+fn properties(schema: &Schema) -> WriterProperties {
+    let is_index = schema.index_of(FROM_PATH[0]).is_ok();
+    let mut builder = encode::properties().set_data_page_row_count_limit(GROUP_ROWS);
+    let mut plain = vec![("seq", Encoding::DELTA_BINARY_PACKED), ("raw", Encoding::DELTA_LENGTH_BYTE_ARRAY)];
+    if !is_index {
+        plain.extend(["prefix", "prefix_addr"].map(|name| (name, Encoding::DELTA_BYTE_ARRAY)));
+        builder = builder
+            .set_column_bloom_filter_fpp("prefix".into(), 0.02)
+            .set_column_bloom_filter_max_ndv("prefix".into(), GROUP_ROWS as u64);
+    }
+    for (name, encoding) in plain {
+        builder = builder
+            .set_column_dictionary_enabled(name.into(), false)
+            .set_column_encoding(name.into(), encoding);
+    }
+    // Bounds cost two comparisons a value, and no reader skips by those of a list.
+    for field in schema.fields() {
+        if field.data_type().is_nested() || (is_index && field.name() != "prefix_addr") {
+            let mut path = vec![field.name().clone()];
+            path.extend(
+                ["list", "element"].map(String::from).into_iter().filter(|_| field.data_type().is_nested()),
+            );
+            builder = builder.set_column_statistics_enabled(path.into(), EnabledStatistics::None);
+        }
+    }
+    builder.build()
 }
