@@ -30,7 +30,17 @@ pub fn decode(stream: &[u8], kernel: Kernel) -> Result<Decoded, Error> {
         session.feed(read, 0, &mut batch)?;
         for part in batch.parts() {
             decoded.errors += part.counts.errors;
-            decoded.routes += part.runs.iter().map(|run| visit_run(&batch, run)).sum::<u64>();
+            let mut last = Default::default();
+            for run in &part.runs {
+                // As in a writer, attributes that the decoder found repeated are not read again.
+                if std::mem::replace(&mut last, run.attributes) != run.attributes {
+                    let blocks = run.attributes.into_iter().filter(|block| !block.is_empty());
+                    blocks.for_each(|block| {
+                        visit_attributes(&Attributes::index(&batch[block], run.two_byte_asns))
+                    });
+                }
+                decoded.routes += visit_routes(&batch, run);
+            }
         }
         batch.clear();
     }
@@ -38,18 +48,17 @@ pub fn decode(stream: &[u8], kernel: Kernel) -> Result<Decoded, Error> {
     Ok(decoded)
 }
 
-/// Like the other decoders, it reads the attributes once for all the routes of an UPDATE.
-fn visit_run(batch: &Batch, run: &RouteRun) -> u64 {
-    for block in run.attributes.into_iter().filter(|block| !block.is_empty()) {
-        visit_attributes(&Attributes::index(&batch[block], run.two_byte_asns));
+fn visit_routes(batch: &Batch, run: &RouteRun) -> u64 {
+    keep(NextHop::decode(&batch[run.next_hop]));
+    let (bytes, length) = (&batch.bytes()[run.nlri.start as usize..], run.nlri.length as usize);
+    if !run.layout.family.is_plain_prefix() {
+        return run.layout.routes(bytes, length).map(black_box).count() as u64;
     }
-    black_box(NextHop::decode(&batch[run.next_hop]));
-    let from_nlri = &batch.bytes()[run.nlri.start as usize..];
     let mut routes = 0;
-    for route in run.layout.routes(from_nlri, run.nlri.length as usize) {
-        black_box((route.prefix, route.path_id));
+    run.layout.for_each_prefix(bytes, length, |path_id, prefix| {
+        keep((path_id, prefix));
         routes += 1;
-    }
+    });
     routes
 }
 

@@ -47,7 +47,9 @@ pub(crate) fn script_for(sql: &str, may_name_view: bool) -> String {
         let name = ["REPLACE MACRO ", "SET VARIABLE "].iter().find_map(|lead| statement.split_once(lead));
         let name = name.and_then(|(_, rest)| rest.split(['(', ' ']).next());
         if name.map_or(wants_view, |name| used.contains(name)) {
-            used.extend(statement.lines().filter(|line| !line.trim_start().starts_with("--")).flat_map(words));
+            used.extend(
+                statement.lines().filter(|line| !line.trim_start().starts_with("--")).flat_map(words),
+            );
             needed.insert_str(0, statement);
         }
     }
@@ -57,7 +59,8 @@ pub(crate) fn script_for(sql: &str, may_name_view: bool) -> String {
 
 fn with_tables(macros: &str, is_wanted: impl Fn(&str) -> bool) -> String {
     let (mut empty, mut filled) = (String::new(), String::new());
-    let tables = Table::ALL.map(|table| (table.name(), table)).into_iter().chain([("snapshots", Table::Routes)]);
+    let tables =
+        Table::ALL.map(|table| (table.name(), table)).into_iter().chain([("snapshots", Table::Routes)]);
     for (name, table) in tables.filter(|(name, _)| is_wanted(name)) {
         let columns: Vec<_> = (table.columns().iter())
             .map(|column| format!("NULL::{} AS \"{}\"", column.sql_type(), column.name))

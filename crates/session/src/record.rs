@@ -77,6 +77,7 @@ pub struct RouteRun {
     pub routes: u32,
     pub first_index: u32,
     /// The attributes before and after MP_REACH_NLRI. Withdrawals have none.
+    /// Equal ones may be those of an earlier message.
     pub attributes: [Span; 2],
     pub two_byte_asns: bool,
     pub next_hop: Span,

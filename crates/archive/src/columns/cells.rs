@@ -7,6 +7,8 @@ use bmplake_wire::bgp::AsPath;
 use super::Dictionary;
 
 pub(crate) const NULL: u32 = u32::MAX;
+/// A dictionary starts with room for at most this many.
+const USUAL_VALUES: usize = 4096;
 
 #[derive(Default)]
 pub(crate) struct Keys {
@@ -30,10 +32,10 @@ pub(crate) struct Cells {
 }
 
 impl Cells {
-    pub(super) fn clear(&mut self) {
+    pub(super) fn reset(&mut self, entries: usize) {
         self.lists.clear();
-        for leaf in &mut self.leaves {
-            leaf.dictionary.clear();
+        for (leaf, values) in self.leaves.iter_mut().zip([entries.min(USUAL_VALUES), 0, 0]) {
+            leaf.dictionary.reset(values);
             leaf.keys.clear();
         }
     }
@@ -84,7 +86,8 @@ macro_rules! scalars {
     )*};
 }
 
-scalars!(number: bool, u8, u16, u32 => |&number| i64::from(number));
+scalars!(small_number: bool, u8, u16 => |&number| i64::from(number));
+scalars!(number: u32 => |&number| i64::from(number));
 scalars!(number: i64 => |&number| number);
 scalars!(bytes: &[u8], &str, String, Vec<u8>, [u8; 4], [u8; 8], [u8; 16], &[u8; 4], &[u8; 8], &[u8; 12] => AsRef::<[u8]>::as_ref);
 

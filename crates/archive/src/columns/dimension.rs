@@ -48,12 +48,18 @@ impl<E> Dimension<E> {
         }
     }
 
+    /// Adds rows with the last row's entry.
+    #[inline(always)]
+    pub(crate) fn extend_last(&mut self, rows: u32) {
+        self.push_position(self.runs.last().map_or(0, |last| last.entry), rows);
+    }
+
     /// Adds rows whose entry `id` identifies. `make` runs once per id.
     #[inline(always)]
     pub(crate) fn push_keyed(&mut self, id: i64, rows: u32, make: impl FnOnce() -> E) {
         let entry = match self.runs.last() {
             Some(last) if self.last_id == Some(id) => last.entry,
-            _ => self.ids.number(id),
+            _ => self.ids.small_number(id),
         };
         if entry as usize == self.entries.len() {
             self.entries.push(make());

@@ -6,17 +6,16 @@
 mod cells;
 mod dictionary;
 mod dimension;
+mod steps;
 
 use std::borrow::Cow;
 
 pub(crate) use cells::{Cells, Keys, List, ListRef, NULL, Value, non_empty};
 pub(crate) use dictionary::Dictionary;
 pub(crate) use dimension::{Dimension, Run, View};
+pub(crate) use steps::Steps;
 
 use crate::schema::{Column, Kind};
-
-/// A run up to this long is stored at this fixed size, which avoids a branch on its length.
-const SHORT_RUN: usize = 8;
 
 /// One column of a row group.
 #[derive(Clone, Copy)]
@@ -43,7 +42,7 @@ pub(crate) struct Plain<'a> {
 
 impl Plain<'_> {
     pub(crate) fn with_capacity(rows: usize) -> Self {
-        Self { numbers: Vec::with_capacity(rows + SHORT_RUN), ..Self::default() }
+        Self { numbers: Vec::with_capacity(rows), ..Self::default() }
     }
 
     pub(crate) fn rows(&self) -> usize {
@@ -53,19 +52,33 @@ impl Plain<'_> {
     pub(crate) fn push_null(&mut self) {
         self.nulls.push(self.rows() as u32);
     }
+}
+
+/// Builds [`Plain`] numbers from runs of equal ones.
+pub(crate) struct NumberRuns {
+    nulls: Vec<u32>,
+    steps: Steps,
+}
+
+impl NumberRuns {
+    pub(crate) fn with_capacity(rows: usize) -> Self {
+        Self { nulls: Vec::new(), steps: Steps::new(0, rows) }
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.nulls.len() + self.steps.len()
+    }
 
     #[inline(always)]
-    pub(crate) fn push_numbers(&mut self, number: Option<i64>, rows: u32) {
-        let end = self.numbers.len() + rows as usize;
+    pub(crate) fn push(&mut self, number: Option<i64>, rows: u32) {
         match number {
-            None => (0..rows).for_each(|_| self.push_null()),
-            Some(number) if rows == 1 => self.numbers.push(number),
-            Some(number) if rows as usize <= SHORT_RUN => {
-                self.numbers.extend_from_slice(&[number; SHORT_RUN]);
-                self.numbers.truncate(end);
-            }
-            Some(number) => self.numbers.resize(end, number),
+            Some(number) => self.steps.push(number, rows),
+            None => self.nulls.extend((self.rows() as u32..).take(rows as usize)),
         }
+    }
+
+    pub(crate) fn finish(self) -> Plain<'static> {
+        Plain { nulls: self.nulls, numbers: self.steps.into_numbers(), ..Plain::default() }
     }
 }
 
@@ -106,7 +119,7 @@ impl<'a> Columns<'a> {
         value: impl Fn(&'e E) -> V,
     ) {
         let (view, cells) = (view.into(), &mut *self.cells);
-        cells.clear();
+        cells.reset(view.entries.len());
         if view.entries.is_empty() {
             V::put_null(cells, 0);
         }

@@ -68,7 +68,7 @@ fn look_up(leaf: Leaf, Keys { dictionary, keys }: &Keys, positions: &[usize]) ->
         .iter()
         .map(|&position| Some(keys[position]).filter(|&key| key != NULL).map(|key| key as usize));
     if !matches!(leaf, Leaf::Bytes | Leaf::Text(_)) {
-        return Ok(numbers(leaf, keys.map(|key| Some(dictionary.numbers()[key?]))));
+        return Ok(numbers(leaf, keys.map(|key| Some(dictionary.number_at(key? as u32)))));
     }
     let stored = dictionary.strings().map(|value| {
         let mut stored = Vec::new();

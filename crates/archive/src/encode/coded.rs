@@ -60,16 +60,14 @@ impl Column<'_> {
 
     fn write_dictionary(self, chunk: &mut Chunk) -> Result<Bounds> {
         let (dictionary, page) = (&self.keys.dictionary, &mut chunk.page);
-        let mut bounds = Bounds::of_numbers(dictionary.numbers());
+        let mut bounds = Bounds::of_numbers(&Vec::from_iter(dictionary.numbers()));
         match self.leaf {
             // Readers take no dictionary of booleans.
             Leaf::Bool => return Ok(bounds),
             _ if dictionary.len() == 0 => return Ok(bounds),
-            Leaf::Int32 => {
-                page.extend(dictionary.numbers().iter().flat_map(|&number| (number as i32).to_le_bytes()))
-            }
+            Leaf::Int32 => page.extend(dictionary.numbers().flat_map(|number| (number as i32).to_le_bytes())),
             Leaf::Int64 | Leaf::Time => {
-                page.extend(dictionary.numbers().iter().flat_map(|number| number.to_le_bytes()))
+                page.extend(dictionary.numbers().flat_map(|number| number.to_le_bytes()))
             }
             Leaf::Bytes | Leaf::Text(_) => {
                 let (mut least, mut greatest) = (0..0, 0..0);
@@ -124,7 +122,7 @@ impl Column<'_> {
         if matches!(self.leaf, Leaf::Bool) {
             let mut bits = Bits::new(buffer, values);
             for (key, rows) in runs.filter(|&(key, _)| key != NULL) {
-                bits.push_equal(dictionary.numbers()[key as usize] != 0, rows);
+                bits.push_equal(dictionary.number_at(key) != 0, rows);
             }
             page.extend_from_slice(&buffer[..values.div_ceil(8)]);
             return Encoding::PLAIN;

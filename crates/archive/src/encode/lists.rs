@@ -43,6 +43,7 @@ pub(super) fn write(
             repetitions: Bits::new(repetitions, most_values + column.rows),
             keys,
             width,
+            elements: 0,
             levels: 0,
             values: 0,
         };
@@ -54,22 +55,24 @@ pub(super) fn write(
             let (start, length) = (list.start as usize, list.length as usize);
             if !list.is_present {
                 page.push_levels(0, 0, std::mem::take(&mut rows));
-            } else if is_struct || !(1..=Bits::WIDEST / 2).contains(&length) {
+            } else if is_struct || !(1..=Bits::WIDEST).contains(&length) {
                 page.push_slowly(&column.keys.keys[start..start + length], is_struct);
                 rows -= 1;
             } else {
-                while rows > 0 && page.levels < PAGE_LEVELS {
-                    page.push_list(&narrowed[start * width..], length);
-                    rows -= 1;
-                }
+                rows -= page.push_lists(&narrowed[start * width..], length, rows);
             }
         }
-        let Page { levels, values, .. } = page;
+        let Page { levels, values, elements, .. } = page;
         if levels == 0 {
             return Ok(());
         }
+        page.write_elements();
         chunk.levels(repetitions, levels, 1);
-        chunk.levels(definitions, levels, 2);
+        if elements == levels {
+            chunk.equal_levels(ELEMENT as u32, levels);
+        } else {
+            chunk.levels(definitions, levels, 2);
+        }
         if values > 0 {
             chunk.page.push(8 * width as u8);
             literals(&mut chunk.page, keys, values, 8 * width);
@@ -88,6 +91,8 @@ struct Page<'a> {
     repetitions: Bits<'a>,
     keys: &'a mut [u8],
     width: usize,
+    /// How many of the last levels are [`ELEMENT`], and not yet in `definitions`.
+    elements: usize,
     levels: usize,
     values: usize,
 }
@@ -95,21 +100,40 @@ struct Page<'a> {
 impl Page<'_> {
     #[inline(always)]
     fn push_levels(&mut self, repetitions: u64, definitions: u64, count: usize) {
+        self.write_elements();
         self.repetitions.push(repetitions, count);
         self.definitions.push(definitions, 2 * count);
         self.levels += count;
     }
 
     #[inline(always)]
-    fn push_list(&mut self, narrowed: &[u8], length: usize) {
-        self.push_levels((1 << length) - 2, ELEMENTS >> (64 - 2 * length), length);
-        let (end, bytes) = (self.values * self.width, length * self.width);
-        if bytes <= SHORT_BYTES {
-            self.keys[end..end + SHORT_BYTES].copy_from_slice(&narrowed[..SHORT_BYTES]);
-        } else {
-            self.keys[end..end + bytes].copy_from_slice(&narrowed[..bytes]);
+    fn write_elements(&mut self) {
+        while self.elements > 0 {
+            let count = self.elements.min(Bits::WIDEST / 2);
+            self.definitions.push(ELEMENTS >> (64 - 2 * count), 2 * count);
+            self.elements -= count;
         }
-        self.values += length;
+    }
+
+    /// Adds a list for as many of `rows` as the page takes, and returns how many that is.
+    #[inline(always)]
+    fn push_lists(&mut self, narrowed: &[u8], length: usize, mut rows: usize) -> usize {
+        if self.levels + rows * length > PAGE_LEVELS {
+            rows = (PAGE_LEVELS - self.levels).div_ceil(length);
+        }
+        let (bytes, keys) = (length * self.width, &mut self.keys[self.values * self.width..]);
+        for row in 0..rows {
+            self.repetitions.push((1 << length) - 2, length);
+            if bytes <= SHORT_BYTES {
+                keys[row * bytes..][..SHORT_BYTES].copy_from_slice(&narrowed[..SHORT_BYTES]);
+            } else {
+                keys[row * bytes..][..bytes].copy_from_slice(&narrowed[..bytes]);
+            }
+        }
+        for count in [&mut self.elements, &mut self.levels, &mut self.values] {
+            *count += rows * length;
+        }
+        rows
     }
 
     #[inline(always)]

@@ -43,7 +43,9 @@ pub(super) fn write(plain: &Plain, packing: Packing, chunk: &mut Chunk) -> Resul
             }
             Packing::Addresses => {
                 front_code(&mut chunk.page, page_bytes.as_chunks().0);
-                (Encoding::DELTA_BYTE_ARRAY, Effort::Repeats)
+                // Only IPv6 has runs of zeros that are worth finding.
+                let is_ipv4 = chunk.page.len() < 5 * page_numbers.len();
+                (Encoding::DELTA_BYTE_ARRAY, if is_ipv4 { Effort::Entropy } else { Effort::Repeats })
             }
         };
         chunk.end_data_page(end - start, encoding, effort)?;

@@ -1,5 +1,6 @@
 //! The columns of `routes` that come from path attributes. Each distinct set is decoded once.
 
+use bmplake_session::Span;
 use bmplake_session::record::RouteRun;
 use bmplake_wire::bgp::{Attributes, Known, NextHop, community};
 use bmplake_wire::text;
@@ -17,6 +18,7 @@ pub(super) struct Rows {
     next_hops: Dictionary,
     hops: Dimension<()>,
     joined: Vec<u8>,
+    last_spans: Option<([Span; 2], Span, bool)>,
 }
 
 impl Rows {
@@ -28,11 +30,17 @@ impl Rows {
             next_hops: Dictionary::default(),
             hops: Dimension::default(),
             joined: Vec::new(),
+            last_spans: None,
         }
     }
 
     #[inline(always)]
     pub(super) fn push(&mut self, input: Input, run: &RouteRun, rows: u32) {
+        let spans = Some((run.attributes, run.next_hop, run.two_byte_asns));
+        if std::mem::replace(&mut self.last_spans, spans) == spans {
+            self.sets.extend_last(rows);
+            return self.hops.extend_last(rows);
+        }
         let (mut block, after) = (&input.batch[run.attributes[0]], &input.batch[run.attributes[1]]);
         if !after.is_empty() || run.two_byte_asns {
             // A trailing byte, too short to be an attribute, keeps the two readings of AS_PATH apart.

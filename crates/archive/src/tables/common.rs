@@ -4,7 +4,7 @@ use bmplake_session::record::{Heading, Source, TlvRef};
 use bmplake_wire::text;
 
 use super::Input;
-use crate::columns::{Columns, Dimension, List, Packing, Plain, Value};
+use crate::columns::{Columns, Dimension, List, NumberRuns, Packing, Value};
 use crate::schema::{Kind, Leaf};
 
 /// A router's text need not be UTF-8. Its exact bytes stay in `messages.raw`.
@@ -39,18 +39,18 @@ pub(super) fn tlv_values<'a>(
 
 /// The columns of every table.
 pub(super) struct Stamps {
-    seqs: Plain<'static>,
+    seqs: NumberRuns,
     times: Dimension<i64>,
 }
 
 impl Stamps {
     pub(super) fn with_capacity(rows: usize) -> Self {
-        Self { seqs: Plain::with_capacity(rows), times: Dimension::default() }
+        Self { seqs: NumberRuns::with_capacity(rows), times: Dimension::default() }
     }
 
     #[inline(always)]
     pub(super) fn push(&mut self, seq: Option<i64>, received_at: i64, rows: u32) {
-        self.seqs.push_numbers(seq, rows);
+        self.seqs.push(seq, rows);
         self.times.push(received_at, rows);
     }
 
@@ -64,7 +64,7 @@ impl Stamps {
             INT64,
             "The message's position in its session, from 0.",
             Packing::Rising,
-            self.seqs,
+            self.seqs.finish(),
         );
         let doc = "The collector's clock. It never decreases within a session.";
         out.add("received_at", TIME, doc, &self.times, |&time| time);
@@ -75,12 +75,12 @@ impl Stamps {
 pub(super) struct Headings<'a> {
     stamps: Stamps,
     sources: Dimension<&'a Source>,
-    router_times: Plain<'static>,
+    router_times: NumberRuns,
 }
 
 impl<'a> Headings<'a> {
     pub(super) fn with_capacity(rows: usize) -> Self {
-        let (stamps, router_times) = (Stamps::with_capacity(rows), Plain::with_capacity(rows));
+        let (stamps, router_times) = (Stamps::with_capacity(rows), NumberRuns::with_capacity(rows));
         Self { stamps, sources: Dimension::default(), router_times }
     }
 
@@ -94,7 +94,7 @@ impl<'a> Headings<'a> {
         let message = &input.part.messages[message as usize];
         self.stamps.push(Some(message.seq), message.received_at, rows);
         self.sources.push_keyed(source.into(), rows, || &input.part.sources[source as usize]);
-        self.router_times.push_numbers((router_time != 0).then_some(router_time), rows);
+        self.router_times.push((router_time != 0).then_some(router_time), rows);
     }
 
     /// Returns the rows' sources.
@@ -117,7 +117,7 @@ impl<'a> Headings<'a> {
             source.header.bgp_id
         });
         let doc = "The time in the per-peer header. NULL when zero.";
-        out.add_plain("router_time", TIME, doc, Packing::Rising, router_times);
+        out.add_plain("router_time", TIME, doc, Packing::Rising, router_times.finish());
         let doc = "What settled the instance: `tlv`, `config`, `default`, `peer-up` or `ambiguous`.";
         out.add("attribution", TEXT, doc, &sources, |source| source.attribution.name());
         out.add("vrf", TEXT, "The table name, from the message or else its Peer Up.", &sources, |source| {

@@ -77,9 +77,12 @@ impl<'a> Rows<'a> {
     pub(super) fn push(&mut self, input: Input<'a>, run: &RouteRun) {
         let (bytes, length) = (&input.batch.bytes()[run.nlri.start as usize..], run.nlri.length as usize);
         if run.routes > 0 && run.layout.family.is_plain_prefix() && !run.layout.path_ids {
-            for nlri in run.layout.routes(bytes, length) {
-                self.push_prefix(nlri.prefix);
-            }
+            run.layout.for_each_prefix(
+                bytes,
+                length,
+                #[inline(always)]
+                |_, prefix| self.push_prefix(Some(prefix)),
+            );
             match self.details.entries.last() {
                 Some(None) => self.details.push_position(self.details.entries.len() as u32 - 1, run.routes),
                 _ => self.details.push(None, run.routes),

@@ -8,7 +8,7 @@ use bmplake_wire::bmp::{self, RxPeer};
 
 use super::common::*;
 use super::{Input, attributes, nlri};
-use crate::columns::{Columns, Dimension, List, non_empty};
+use crate::columns::{Columns, Dimension, List, Steps, non_empty};
 
 /// How many runs' bytes are fetched into the cache together.
 const WARMED_RUNS: usize = 64;
@@ -18,8 +18,7 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
     let total = runs.iter().map(|run| run.routes.max(1) as usize).sum();
     let (mut headings, mut nlri) = (Headings::with_capacity(total), nlri::Rows::with_capacity(total));
     let (mut kinds, mut marks) = (Dimension::default(), Dimension::default());
-    let (mut paths, mut indexes) =
-        (attributes::Rows::with_capacity(runs.len()), Vec::<u32>::with_capacity(total));
+    let (mut paths, mut indexes) = (attributes::Rows::with_capacity(runs.len()), Steps::new(1, total));
     // One pass, as another core wrote these bytes and fetching them costs more than reading them.
     for runs in runs.chunks(WARMED_RUNS) {
         warm(input, runs);
@@ -29,7 +28,7 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
             let id = i64::from(family.afi) << 16 | i64::from(family.safi) << 8 | i64::from(action);
             headings.push(input, run.heading, rows);
             kinds.push_keyed(id, rows, || (action, family));
-            indexes.extend(run.first_index..run.first_index + rows);
+            indexes.push(run.first_index.into(), rows);
             nlri.push(input, run);
             paths.push(input, run, rows);
             marks.push(run.marks, rows);
@@ -38,7 +37,9 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
 
     let sources = headings.columns(input, out);
     let doc = "The NLRI's position in its UPDATE, from 1 in wire order. NULL for End-of-RIB.";
-    out.add("nlri_index", INT32, doc, &*indexes, |&index| (index > 0).then_some(index));
+    out.add("nlri_index", INT32, doc, &*indexes.into_numbers(), |&index| {
+        u16::try_from(index).ok().filter(|&index| index > 0)
+    });
     out.add("action", TEXT, "`announce`, `withdraw` or `end-of-rib`.", &kinds, |&(action, _)| {
         ["announce", "withdraw", "end-of-rib"][usize::from(action)]
     });

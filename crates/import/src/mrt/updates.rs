@@ -49,7 +49,7 @@ pub(super) fn convert(mut record: Reader, subtype: u16, station: &mut Station) -
 fn families(mut message: Reader, is_wide: bool) -> Result<Vec<Family>, Error> {
     let body = bgp::Message::read(&mut message, false)?.of_kind(bgp::UPDATE)?;
     let mut families = Vec::new();
-    bgp::Update::parse(body, !is_wide)?
+    bgp::Update::parse(body, !is_wide, &mut Default::default())?
         .for_each_field(|field| families.push(Family(field.family.afi, field.family.safi)));
     families.dedup();
     Ok(families)

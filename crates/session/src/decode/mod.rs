@@ -8,6 +8,7 @@ mod routes;
 
 use std::cell::RefCell;
 
+use bmplake_wire::bgp::SoundAttributes;
 use bmplake_wire::bmp::{self, PeerHeader};
 use bmplake_wire::frame::{self, Frame, Kernel, Scan};
 use bmplake_wire::{Error, Reader};
@@ -58,6 +59,7 @@ pub(crate) struct Decoder<'a> {
     now: i64,
     /// The last message's subject, if that was Route Monitoring.
     last: Option<(Subject<'a>, Resolved)>,
+    last_attributes: SoundAttributes<'a>,
     // The rest is about the message in hand.
     message: &'a [u8],
     part: Option<usize>,
@@ -81,6 +83,7 @@ impl<'a> Decoder<'a> {
                 scratch,
                 now,
                 last: None,
+                last_attributes: SoundAttributes::default(),
                 message: &[],
                 part: None,
                 envelope: None,

@@ -71,7 +71,7 @@ impl<'a> Decoder<'a> {
     ) -> Result<(), Error> {
         let body = bgp::Message::read(&mut bytes, marker_checked)?.of_kind(bgp::UPDATE)?;
         self.expect_end(bytes);
-        let update = Update::parse(body, header.claims_two_byte_asns())?;
+        let update = Update::parse(body, header.claims_two_byte_asns(), &mut self.last_attributes)?;
         self.report_attributes(&update, header);
         let attributes = [self.span(update.attributes[0]), self.span(update.attributes[1])];
         let blank = |layout| RouteRun {

@@ -4,6 +4,8 @@
 //! | flags (1) | type (1) | length (1, or 2 with flag 0x10) | value
 //! ```
 
+use std::ops::Range;
+
 use super::as_path::{self, AS_TRANS, AsPath};
 use crate::{Error, Reader, text};
 
@@ -106,8 +108,8 @@ impl Known {
 pub struct Attributes<'a> {
     /// Up to the first attribute that overruns it.
     pub(super) block: &'a [u8],
-    /// Offset and length of each value.
-    values: [(u16, u16); SPARE + 1],
+    /// Each value's offset in the low half and its length in the high, which makes one store.
+    values: [u32; SPARE + 1],
     present: u32,
     /// The known attributes that are malformed or repeated.
     faulty: u32,
@@ -132,7 +134,7 @@ impl<'a> Attributes<'a> {
         two_byte_asns: bool,
         mut multiprotocol: impl FnMut(usize, u8),
     ) -> Self {
-        let mut values = [(0, 0); SPARE + 1];
+        let mut this = Self { block, values: [0; SPARE + 1], present: 0, faulty: 0, two_byte_asns };
         let (mut at, mut seen, mut repeated, mut malformed) = (0, 0u32, 0, 0);
         while let Some(&[flags, code, high]) = block.get(at..).and_then(<[u8]>::first_chunk) {
             let (mut start, mut length) = (at + 3, u16::from(high));
@@ -149,15 +151,15 @@ impl<'a> Attributes<'a> {
                 let (slot, least, greatest, clear) = BY_CODE[usize::from(code)];
                 let (bit, is_repeat) = (1 << slot, seen & 1 << slot != 0);
                 let is_bad = (length < least) | (length > greatest) | (length & clear != 0);
-                values[if is_repeat { SPARE } else { usize::from(slot).min(SPARE) }] = (start as u16, length);
+                this.values[if is_repeat { SPARE } else { usize::from(slot).min(SPARE) }] =
+                    u32::from(start as u16) | u32::from(length) << 16;
                 malformed |= bit * u32::from(is_bad & !is_repeat);
                 repeated |= seen & bit;
                 seen |= bit;
             }
             at = start + usize::from(length);
         }
-        let mut this =
-            Self { block: &block[..at], values, present: seen & !malformed, faulty: 0, two_byte_asns };
+        (this.block, this.present) = (&block[..at], seen & !malformed);
         malformed |= this.check_values();
         this.faulty = (malformed | repeated) & !Self::OTHERS;
         let partly_shown =
@@ -191,7 +193,7 @@ impl<'a> Attributes<'a> {
         }
         malformed
             | (Known::LargeCommunities.bit()
-                * u32::from(!self.values[Known::LargeCommunities as usize].1.is_multiple_of(12)))
+                * u32::from(!self.range(Known::LargeCommunities).len().is_multiple_of(12)))
     }
 
     /// The type code of a known attribute that is malformed or repeated.
@@ -211,8 +213,13 @@ impl<'a> Attributes<'a> {
         if self.present & known.bit() == 0 {
             return None;
         }
-        let (offset, length) = self.values[known as usize];
-        self.block.get(usize::from(offset)..usize::from(offset) + usize::from(length))
+        self.block.get(self.range(known))
+    }
+
+    #[inline]
+    fn range(&self, known: Known) -> Range<usize> {
+        let value = self.values[known as usize] as usize;
+        value & 0xffff..(value & 0xffff) + (value >> 16)
     }
 
     #[inline]
@@ -269,8 +276,7 @@ impl<'a> Attributes<'a> {
         let Some(known) = Known::from_code(attribute.code) else {
             return matches!(attribute.code, MP_REACH | MP_UNREACH);
         };
-        let counts = self.get(known).is_some()
-            && usize::from(self.values[known as usize].0) == attribute.value.offset();
+        let counts = self.get(known).is_some() && self.range(known).start == attribute.value.offset();
         counts
             && match known {
                 Known::As4Path => self.as_path().is_some_and(|path| path.as4.is_some()),

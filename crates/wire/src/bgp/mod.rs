@@ -17,7 +17,7 @@ pub use nlri::{Family, Layout, Nlri, Prefix, Survey};
 pub use notification::Notification;
 pub use open::{AddPath, Capability, Open};
 pub use srv6::ServiceSid;
-pub use update::{Field, Update};
+pub use update::{Field, SoundAttributes, Update};
 
 use crate::{Error, Fault, Reader};
 

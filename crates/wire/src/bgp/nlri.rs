@@ -83,7 +83,10 @@ impl Prefix {
     #[inline(always)]
     pub fn new(bytes: &[u8], length: u8, is_ipv4: bool) -> Self {
         let bits = match (bytes.first_chunk(), bytes.first_chunk()) {
-            (Some(word), _) if is_ipv4 => u128::from(u32::from_be_bytes(*word)) << 96,
+            (Some(word), _) if is_ipv4 => {
+                let address = u32::from_be_bytes(*word) & !u32::MAX.unbounded_shr(length.into());
+                return Self { bits: u128::from(address) << 96, length, is_ipv4 };
+            }
             (_, Some(address)) => u128::from_be_bytes(*address),
             _ => {
                 bytes.iter().zip((0..16).rev()).fold(0, |bits, (&byte, n)| bits | u128::from(byte) << (8 * n))
@@ -192,6 +195,19 @@ impl Layout {
         }
         let beyond = bytes.len().saturating_sub(length);
         Routes { layout: self, bytes, beyond }
+    }
+
+    /// As [`Self::routes`] and quicker, for a family of [plain prefixes](Family::is_plain_prefix).
+    #[inline(always)]
+    pub fn for_each_prefix(self, bytes: &[u8], length: usize, mut visit: impl FnMut(Option<u32>, Prefix)) {
+        let (is_ipv4, id_bytes, mut at) = (self.family.afi == 1, if self.path_ids { 4 } else { 0 }, 0);
+        while at < length
+            && let Some((id, [bits, rest @ ..])) =
+                bytes.get(at..).and_then(|rest| rest.split_at_checked(id_bytes))
+        {
+            visit(id.try_into().ok().map(u32::from_be_bytes), Prefix::new(rest, *bits, is_ipv4));
+            at += id_bytes + 1 + usize::from(*bits).div_ceil(8);
+        }
     }
 
     /// How many bytes each route of `field` takes.

@@ -17,6 +17,14 @@ pub struct Field<'a> {
     pub nlri: Reader<'a>,
 }
 
+/// Attributes that had no fault and no routes in them. A router that sends one route to a message repeats them.
+#[derive(Default)]
+pub struct SoundAttributes<'a> {
+    block: &'a [u8],
+    next_hop: &'a [u8],
+    two_byte_asns: bool,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Update<'a> {
     withdrawn: Reader<'a>,
@@ -36,10 +44,28 @@ pub struct Update<'a> {
 }
 
 impl<'a> Update<'a> {
+    /// Where the attributes repeat `last`, they are not checked again, and the result points at those.
     #[inline(always)]
-    pub fn parse(mut body: Reader<'a>, claims_two_byte_asns: bool) -> Result<Self, Error> {
+    pub fn parse(
+        mut body: Reader<'a>,
+        claims_two_byte_asns: bool,
+        last: &mut SoundAttributes<'a>,
+    ) -> Result<Self, Error> {
         let withdrawn = body.sized_u16("the withdrawn routes field")?;
         let block = body.sized_u16("the path attributes field")?;
+        if last.two_byte_asns == claims_two_byte_asns && last.block == block.rest() {
+            return Ok(Self {
+                withdrawn,
+                block,
+                multiprotocol: [None; 2],
+                announced: body,
+                next_hop: last.next_hop,
+                attributes: [last.block, &[]],
+                two_byte_asns: claims_two_byte_asns,
+                faulty_attribute: None,
+                attribute_overrun: None,
+            });
+        }
         let (mut reach, mut unreach, mut repeated) = (None, None, None);
         let index = Attributes::walk(block.rest(), claims_two_byte_asns, |at, code| {
             let slot = if code == MP_REACH { &mut reach } else { &mut unreach };
@@ -57,12 +83,16 @@ impl<'a> Update<'a> {
         if let Some(at) = unreach {
             multiprotocol_field(block, at)?;
         }
+        let next_hop = index.get(Known::NextHop).unwrap_or_default();
+        if reach.or(unreach).is_none() && index.faulty().is_none() && whole.len() == block.len() {
+            *last = SoundAttributes { block: whole, next_hop, two_byte_asns: index.two_byte_asns };
+        }
         Ok(Self {
             withdrawn,
             block,
             multiprotocol: if reach < unreach { [reach, unreach] } else { [unreach, reach] },
             announced: body,
-            next_hop: index.get(Known::NextHop).unwrap_or_default(),
+            next_hop,
             attributes,
             two_byte_asns: index.two_byte_asns,
             faulty_attribute: index.faulty(),
