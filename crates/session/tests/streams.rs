@@ -1,5 +1,6 @@
 //! What holds for any stream, whole or damaged.
 
+use bmplake_session::record::RouteRun;
 use bmplake_session::{Batch, EndReason, Options, Session};
 use bmplake_wire::encode::{
     AddPath, Attributes, Capability, Dialect, Family, Peer, PeerDown, PeerUp, RxPeer, Stat, Tlv, Update,
@@ -52,8 +53,13 @@ fn decode<'a>(pieces: impl Iterator<Item = &'a [u8]>) -> Batch {
 
 fn records(batch: &Batch) -> Vec<String> {
     let parts = batch.parts().iter().map(|part| {
+        // Repeated attributes may point at an earlier message, so they compare by their bytes.
+        let runs = part.runs.iter().map(|run| {
+            let attributes = [run.attributes[0], run.attributes[1], run.next_hop].map(|span| &batch[span]);
+            (RouteRun { attributes: Default::default(), next_hop: Default::default(), ..*run }, attributes)
+        });
         let rows = (
-            &part.runs,
+            runs.collect::<Vec<_>>(),
             &part.peers,
             &part.stats,
             &part.sessions,
