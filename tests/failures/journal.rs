@@ -96,6 +96,10 @@ fn the_journal_stays_small_under_lasting_sessions_and_forgotten_peer_ups_still_c
     eventually("the Peer Ups to leave the journal", || {
         (!archive.path().join("journal/000000000001.journal").exists()).then_some(())
     });
+    // Until then the journal still grows, which would have the next bytes written early.
+    eventually("the busy session's end", || {
+        (archive.rows("SELECT count(*) FROM sessions WHERE event = 'end'")[0][0] == 1).then_some(())
+    });
     quiet.send(&sent[1000..2000]);
     await_journal(&archive, &sent[..2000]);
     collector.kill();

@@ -69,8 +69,9 @@ impl Appender {
             }
             let urgent = due || stop || !waiting.is_empty() || pending.len() >= GROUP_BLOCKS;
             if urgent && !pending.is_empty() {
-                self.filled +=
-                    self.write(&mut pending.iter_mut().map(|(block, _)| block).collect::<Vec<_>>());
+                let written = self.write(&mut pending.iter_mut().map(|(block, _)| block).collect::<Vec<_>>());
+                self.filled += written;
+                self.journal.written.fetch_add(written, Relaxed);
                 pending.drain(..).for_each(|(block, _)| self.journal.recycle(block));
             }
             for done in waiting {
@@ -80,7 +81,6 @@ impl Appender {
             if self.open.is_some() && (settled || self.filled >= self.options.segment_bytes) {
                 (self.open, self.filled) = (None, 0);
                 self.current += 1;
-                self.journal.segment.store(self.current, Relaxed);
             }
             // A checkpoint said again must not overtake a newer one that is still pending.
             if urgent && !self.options.keep_segments {

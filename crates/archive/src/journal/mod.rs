@@ -49,7 +49,8 @@ pub(crate) struct Journal {
     block_bytes: usize,
     /// Blocks handed to the thread and not yet durable.
     unwritten: AtomicUsize,
-    segment: AtomicU64,
+    /// Bytes written since the start, apart from restated checkpoints.
+    written: AtomicU64,
 }
 
 impl Journal {
@@ -66,7 +67,7 @@ impl Journal {
             account: budget.account(),
             block_bytes: (budget.limit() / 8 / GROUP_BLOCKS).clamp(PAGE, LARGEST_BLOCK),
             unwritten: 0.into(),
-            segment: options.first_segment.into(),
+            written: 0.into(),
         });
         let appender = Appender::new(Arc::clone(&journal), segments, options);
         Ok((journal, spawn("journal", move || appender.run(&inbox))?))
@@ -78,9 +79,9 @@ impl Journal {
         Lane { journal: Arc::clone(self), filling }
     }
 
-    /// The segment being written. What is appended now goes to this one or a later one.
-    pub(crate) fn segment(&self) -> u64 {
-        self.segment.load(Relaxed)
+    /// How many bytes have been written. What is appended now goes after them.
+    pub(crate) fn written(&self) -> u64 {
+        self.written.load(Relaxed)
     }
 
     /// Durable on return. Call [`Self::published`] before the next commit.

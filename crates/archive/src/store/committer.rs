@@ -20,9 +20,9 @@ pub(super) fn run(shared: &Shared, inbox: &Receiver<Staged>) {
     while let Ok(first) = inbox.recv() {
         let group: Vec<_> = std::iter::once(first).chain(inbox.try_iter().take(inbox.len())).collect();
         sync(shared, &group);
-        let mut commits = Vec::new();
-        for Staged { turn, commit, contents, charge } in group {
-            drop((contents, charge));
+        let (mut commits, mut charges) = (Vec::new(), Vec::new());
+        for Staged { turn, commit, charge, .. } in group {
+            charges.push(charge);
             order.add(turn, commit, &mut commits);
         }
         if !commits.is_empty() {
@@ -32,6 +32,7 @@ pub(super) fn run(shared: &Shared, inbox: &Receiver<Staged>) {
             shared.journal.published();
             commits.iter().for_each(|commit| shared.live.published(commit.session));
         }
+        drop(charges);
     }
 }
 

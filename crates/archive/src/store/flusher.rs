@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 
-use super::pipeline::{SEGMENTS, Shared, Spare};
+use super::pipeline::{Shared, Spare};
 use super::recorder::Seal;
 use super::writer::Sealed;
 use crate::threads::lock;
@@ -16,7 +16,7 @@ use crate::threads::lock;
 const SPARE_LIFETIME: Duration = Duration::from_secs(2);
 
 pub(super) enum Errand {
-    /// Open batches hold more than their part of the budget.
+    /// Open batches hold more than their part of the budget, or may be keeping the journal long.
     Relieve,
     /// A batch that found the writers' queue full.
     Forward(Box<Sealed>),
@@ -65,12 +65,14 @@ fn sweep(shared: &Shared) {
         all.retain(|recording| recording.strong_count() > 0);
         all.iter().filter_map(Weak::upgrade).collect()
     };
-    let segment = shared.journal.segment();
+    let written = shared.journal.written();
+    shared.swept_offset.store(written, Relaxed);
     let mut open = Vec::new();
     for recording in &recordings {
         let mut locked = lock(recording);
         let Some((opened, bytes)) = locked.open_batch() else { continue };
-        if opened.at.elapsed() >= shared.options.flush_interval || opened.segment + SEGMENTS <= segment {
+        let holds_the_journal = written.saturating_sub(opened.journal_offset) >= shared.options.journal_bytes;
+        if opened.at.elapsed() >= shared.options.flush_interval || holds_the_journal {
             locked.seal(Seal::Early);
         } else {
             open.push((bytes, recording));

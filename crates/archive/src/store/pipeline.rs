@@ -1,7 +1,7 @@
 //! The threads between recorders and the tables, and what they share.
 
 use std::io;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Weak};
 use std::thread::JoinHandle;
 use std::time::Instant;
@@ -26,7 +26,7 @@ const QUEUE_LENGTH: usize = 1024;
 const LARGEST_BATCH: usize = 1 << 30;
 
 /// The journal's allowance is split into this many segments.
-pub(super) const SEGMENTS: u64 = 8;
+const SEGMENTS: u64 = 8;
 
 /// An emptied batch whose buffers spare the next large one its page faults.
 pub(super) struct Spare {
@@ -47,6 +47,8 @@ pub(super) struct Shared {
     /// Every batch that waits for a writer, or is with one, holds a clone.
     pub(super) queued: Arc<()>,
     pub(super) relief_asked: AtomicBool,
+    /// How much of the journal was written when the flusher last looked.
+    pub(super) swept_offset: AtomicU64,
     pub(super) spare_batches: Mutex<Vec<Spare>>,
     /// `None` stops one writer.
     pub(super) to_writers: Sender<Option<Box<Sealed>>>,
@@ -61,6 +63,11 @@ impl Shared {
         if let Some(sealed) = self.to_writers.try_send(Some(sealed)).err().and_then(|full| full.into_inner())
         {
             let _ = self.to_flusher.send(Errand::Forward(sealed));
+        }
+        // A flood can write the journal's whole allowance between two of the flusher's ticks.
+        let unswept = self.journal.written().saturating_sub(self.swept_offset.load(Relaxed));
+        if unswept > self.options.journal_bytes / SEGMENTS {
+            self.ask_relief();
         }
     }
 
@@ -90,7 +97,13 @@ impl Shared {
     pub(super) fn open_batch_resized(&self, before: usize, after: usize) {
         let change = after.wrapping_sub(before);
         let open = self.open_bytes.fetch_add(change, Relaxed).wrapping_add(change);
-        if after > before && open > self.open_limit() && !self.relief_asked.swap(true, Relaxed) {
+        if after > before && open > self.open_limit() {
+            self.ask_relief();
+        }
+    }
+
+    fn ask_relief(&self) {
+        if !self.relief_asked.swap(true, Relaxed) {
             let _ = self.to_flusher.send(Errand::Relieve);
         }
     }
@@ -129,6 +142,7 @@ impl Pipeline {
             open_bytes: 0.into(),
             queued: Arc::default(),
             relief_asked: false.into(),
+            swept_offset: 0.into(),
             to_writers,
             to_flusher,
             problems: Throttle::default(),

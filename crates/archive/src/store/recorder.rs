@@ -218,7 +218,7 @@ pub(super) enum Seal {
 #[derive(Clone, Copy)]
 pub(super) struct Opened {
     pub(super) at: Instant,
-    pub(super) segment: u64,
+    pub(super) journal_offset: u64,
 }
 
 /// The part of a recorder that the flusher shares, so that it can seal a session that has gone quiet.
@@ -259,7 +259,7 @@ impl Recording {
             self.seal(Seal::Early);
         }
         if self.opened.is_none() {
-            self.opened = Some(Opened { at: Instant::now(), segment: self.shared.journal.segment() });
+            self.opened = Some(Opened { at: Instant::now(), journal_offset: self.shared.journal.written() });
             self.shared.live.opened(self.checkpoint.origin.session_id);
             if self.busy
                 && self.shared.has_memory_to_spare()

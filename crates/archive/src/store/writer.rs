@@ -52,12 +52,14 @@ pub(super) fn run(shared: &Shared, inbox: &Receiver<Option<Box<Sealed>>>, commit
         let contents;
         (commit.files, contents) =
             persist("encode a batch", || encode(&mut encoder, &origin, number, &batch));
+        let input_bytes = batch.bytes().len();
         if recycle {
             shared.recycle(batch);
         } else {
             drop(batch);
         }
-        let bytes = contents.iter().chain(&commit.state).map(Vec::len).sum();
+        // The journal keeps the input until the commit, so counting it bounds the journal as well as memory.
+        let bytes = input_bytes.max(contents.iter().chain(&commit.state).map(Vec::len).sum());
         let staged = Staged { turn, commit, contents, charge: charge.account().charge(bytes) };
         // Releasing the charge wakes the session, which must by then see its queue shorter.
         drop(queued);
