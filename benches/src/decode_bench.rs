@@ -1,7 +1,7 @@
 //! Times one pass of bmplake's decoder over a raw BMP file, as `tools/rivals` does for others.
 
 use anyhow::{Context, Result, bail, ensure};
-use bmplake_benches::{Decoded, decode};
+use bmplake_benches::{Decoded, decode, walk};
 use bmplake_wire::frame::Kernel;
 use rustix::time::{ClockId, clock_gettime};
 
@@ -10,15 +10,16 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> Result<()> {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
-    let (file, kernel) = match &arguments[..] {
-        [file] => (file, Kernel::best()),
-        [file, flag] if flag == "--portable" => (file, Kernel::PORTABLE),
-        _ => bail!("usage: bmplake-decode-bench FILE [--portable]"),
+    let (file, kernel, only_walks) = match &arguments[..] {
+        [file] => (file, Kernel::best(), false),
+        [file, flag] if flag == "--portable" => (file, Kernel::PORTABLE, false),
+        [file, flag] if flag == "--walk" => (file, Kernel::best(), true),
+        _ => bail!("usage: bmplake-decode-bench FILE [--portable | --walk]"),
     };
     let stream = std::fs::read(file).with_context(|| format!("cannot read {file:?}"))?;
 
     let start = cpu_seconds();
-    let Decoded { routes, errors } = decode(&stream, kernel)?;
+    let Decoded { routes, errors } = if only_walks { walk(&stream, kernel)? } else { decode(&stream, kernel)? };
     let cpu_seconds = cpu_seconds() - start;
     ensure!(errors == 0, "{errors} of the messages in {file:?} could not be decoded");
     println!(r#"{{"routes":{routes},"cpu_seconds":{cpu_seconds}}}"#);

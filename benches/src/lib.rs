@@ -1,12 +1,12 @@
-//! A full decode, for comparison with decoders that build a tree of each message.
+//! Decoding alone, for comparison with decoders that build a tree of each message.
 //!
-//! A session only checks and indexes an UPDATE, and leaves its values to the writer. Timing that
-//! alone would flatter it, so [`decode`] also turns every prefix and attribute into numbers.
+//! A session only checks and indexes an UPDATE, and leaves its values to the writer. [`walk`] is that
+//! much. It does less than the others, so [`decode`] also turns every prefix and attribute into numbers.
 
 use std::hint::black_box;
 
 use bmplake_session::record::RouteRun;
-use bmplake_session::{Batch, Options, Session};
+use bmplake_session::{Batch, Options, Part, Session};
 use bmplake_wire::Error;
 use bmplake_wire::bgp::{Attributes, Known, NextHop};
 use bmplake_wire::frame::Kernel;
@@ -22,25 +22,35 @@ pub struct Decoded {
     pub errors: u64,
 }
 
-/// Feeds a whole stream to a new session, and visits every route's prefix and attributes.
+/// A shard's work on a whole stream: framing, checking every field and recording where each lies.
+pub fn walk(stream: &[u8], kernel: Kernel) -> Result<Decoded, Error> {
+    feed(stream, kernel, |_, part| black_box(part).counts.routes)
+}
+
+/// As [`walk`], then visits every route's prefix and attributes.
 pub fn decode(stream: &[u8], kernel: Kernel) -> Result<Decoded, Error> {
+    feed(stream, kernel, |batch, part| {
+        let (mut last, mut routes) = (Default::default(), 0);
+        for run in &part.runs {
+            // As in a writer, attributes that the decoder found repeated are not read again.
+            if std::mem::replace(&mut last, run.attributes) != run.attributes {
+                let blocks = run.attributes.into_iter().filter(|block| !block.is_empty());
+                blocks.for_each(|block| visit_attributes(&Attributes::index(&batch[block], run.two_byte_asns)));
+            }
+            routes += visit_routes(batch, run);
+        }
+        routes
+    })
+}
+
+fn feed(stream: &[u8], kernel: Kernel, count_routes: impl Fn(&Batch, &Part) -> u64) -> Result<Decoded, Error> {
     let mut session = Session::new(Options::default()).with_kernel(kernel);
     let (mut batch, mut decoded) = (Batch::default(), Decoded::default());
     for read in stream.chunks(READ_BYTES) {
         session.feed(read, 0, &mut batch)?;
         for part in batch.parts() {
             decoded.errors += part.counts.errors;
-            let mut last = Default::default();
-            for run in &part.runs {
-                // As in a writer, attributes that the decoder found repeated are not read again.
-                if std::mem::replace(&mut last, run.attributes) != run.attributes {
-                    let blocks = run.attributes.into_iter().filter(|block| !block.is_empty());
-                    blocks.for_each(|block| {
-                        visit_attributes(&Attributes::index(&batch[block], run.two_byte_asns))
-                    });
-                }
-                decoded.routes += visit_routes(&batch, run);
-            }
+            decoded.routes += count_routes(&batch, part);
         }
         batch.clear();
     }
@@ -92,7 +102,9 @@ mod tests {
     fn every_generated_route_is_visited() {
         for shape in [Shape::Packed, Shape::Single, Shape::Churn] {
             let (stream, counts) = Feed { shape, peers: 2, routes: 2_000, ..Feed::default() }.generate(0);
-            assert_eq!(decode(&stream, Kernel::best()), Ok(Decoded { routes: counts.routes(), errors: 0 }));
+            for pass in [walk, decode] {
+                assert_eq!(pass(&stream, Kernel::best()), Ok(Decoded { routes: counts.routes(), errors: 0 }));
+            }
         }
     }
 

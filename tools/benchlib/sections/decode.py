@@ -12,6 +12,7 @@ def run(bench: Bench) -> Table:
     ours = bench.programs.decode_bench
     for feed in bench.feeds.standard:
         trials = {
+            "bmplake's shard alone": partial(nanoseconds_per_route, ours, feed, "--walk"),
             "bmplake SIMD": partial(nanoseconds_per_route, ours, feed),
             "bmplake portable": partial(nanoseconds_per_route, ours, feed, "--portable"),
         }
@@ -21,7 +22,8 @@ def run(bench: Bench) -> Table:
         costs = bench.medians(list(trials.values()), float)
         for decoder, cost in zip(trials, costs, strict=True):
             table.add(f"{feed.name}: {decoder} ns per route", cost)
-        simd, _, *rivals = costs
+        shard, simd, _, *rivals = costs
         if rivals:
+            table.add(f"{feed.name}: the shard alone, times the faster rival", min(rivals) / shard, at_least=5)
             table.add(f"{feed.name}: times the faster rival", min(rivals) / simd, at_least=5)
     return table

@@ -34,8 +34,8 @@ def run(bench: Bench) -> Table:
     table = Table(f"{routes:,} routes over 30 days and 50 routers; answers checked against each other")
     table.add("bytes per route as collected", size_of(archive, "*.parquet") / routes)
     table.add("compaction, wall seconds", timed("compact")[0])
-    kept = sum(size_of(archive / name, "*.parquet") for name in ("routes", "messages", "snapshots"))
-    table.add("bytes per route when compacted, with snapshots", kept / routes)
+    for name in ("routes", "messages", "snapshots", "prefix_index"):
+        table.add(f"bytes per route when compacted: {name}", size_of(archive / name, "*.parquet") / routes)
 
     first_day = f"SELECT prefix FROM routes WHERE {ONE_PEER} AND date = '2025-03-01' AND afi = 1"
     prefix = ask("query", f"{first_day} ORDER BY hash(prefix) LIMIT 1")[1][0]["prefix"]
