@@ -19,7 +19,8 @@ fn main() -> Result<()> {
     let stream = std::fs::read(file).with_context(|| format!("cannot read {file:?}"))?;
 
     let start = cpu_seconds();
-    let Decoded { routes, errors } = if only_walks { walk(&stream, kernel)? } else { decode(&stream, kernel)? };
+    let Decoded { routes, errors } =
+        if only_walks { walk(&stream, kernel)? } else { decode(&stream, kernel)? };
     let cpu_seconds = cpu_seconds() - start;
     ensure!(errors == 0, "{errors} of the messages in {file:?} could not be decoded");
     println!(r#"{{"routes":{routes},"cpu_seconds":{cpu_seconds}}}"#);

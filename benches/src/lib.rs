@@ -35,7 +35,8 @@ pub fn decode(stream: &[u8], kernel: Kernel) -> Result<Decoded, Error> {
             // As in a writer, attributes that the decoder found repeated are not read again.
             if std::mem::replace(&mut last, run.attributes) != run.attributes {
                 let blocks = run.attributes.into_iter().filter(|block| !block.is_empty());
-                blocks.for_each(|block| visit_attributes(&Attributes::index(&batch[block], run.two_byte_asns)));
+                blocks
+                    .for_each(|block| visit_attributes(&Attributes::index(&batch[block], run.two_byte_asns)));
             }
             routes += visit_routes(batch, run);
         }
@@ -43,7 +44,11 @@ pub fn decode(stream: &[u8], kernel: Kernel) -> Result<Decoded, Error> {
     })
 }
 
-fn feed(stream: &[u8], kernel: Kernel, count_routes: impl Fn(&Batch, &Part) -> u64) -> Result<Decoded, Error> {
+fn feed(
+    stream: &[u8],
+    kernel: Kernel,
+    count_routes: impl Fn(&Batch, &Part) -> u64,
+) -> Result<Decoded, Error> {
     let mut session = Session::new(Options::default()).with_kernel(kernel);
     let (mut batch, mut decoded) = (Batch::default(), Decoded::default());
     for read in stream.chunks(READ_BYTES) {

@@ -16,5 +16,5 @@ END;
 CREATE OR REPLACE MACRO bmplake_files(table_name) AS
     coalesce(getvariable('bmplake_archive'), '.') || '/' || table_name || '/*/*/*/*.parquet';
 
--- The tables start empty and get their files at the end, since DuckDB lists a table's files for each macro that uses it.
--- One without files stays empty, as read_parquet would fail.
+-- The tables start empty and get their files at the end, since DuckDB lists a table's files for each view or
+-- macro that uses it. One without files stays empty, as read_parquet would fail.

@@ -79,9 +79,10 @@ impl Database {
         let (before, query) = sql::split_last(script);
         let setup = self.silently(views, before);
         // Earlier statements may have effects that must not be repeated.
-        let mut pauses = PAUSES.iter().filter(|_| sql::split_last(before).1.is_empty());
+        let is_repeatable = sql::split_last(before).1.is_empty();
+        let mut pauses = PAUSES.iter().filter(|_| is_repeatable);
         loop {
-            match (Rows::start(&setup, query, self.time_limit), pauses.next()) {
+            match (Rows::start(&setup, query, is_repeatable, self.time_limit), pauses.next()) {
                 (Err(error), Some(&pause)) if met_upkeep(&error) => {
                     thread::sleep(Duration::from_millis(pause))
                 }

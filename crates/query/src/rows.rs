@@ -1,7 +1,7 @@
 //! A query's answer, read as DuckDB writes it.
 //!
 //! The program's own output modes differ between versions and turn lists or sums into text. So it
-//! is asked for the column names as one JSON list, and then to copy the rows out as lines of JSON.
+//! is asked to copy the rows out as lines of JSON, and if need be the column names as one JSON list.
 
 use std::io::{self, BufRead};
 use std::time::Duration;
@@ -25,30 +25,45 @@ pub struct Rows {
 }
 
 impl Rows {
-    /// Runs `setup` without output, and then `query`.
-    pub(crate) fn start(setup: &str, query: &str, time_limit: Option<Duration>) -> Result<Self, Error> {
-        let process = Process::start(
-            format!(
-                "{setup}\n\
-             COPY (SELECT list(column_name) AS names FROM (DESCRIBE FROM (\n{query}\n))) {TO_OUTPUT};\n\
-             COPY (FROM (\n{query}\n)) {TO_OUTPUT};\n"
-            ),
-            time_limit,
-        )?;
-        let mut rows = Self {
-            process,
-            columns: Vec::new(),
-            line: Vec::new(),
-            first: None,
-            is_empty: true,
-            ended: false,
-        };
-        let header = rows.read::<Header>().map_err(|error| in_the_users_terms(error, query))?;
-        rows.columns = header.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?.names;
+    /// Runs `setup` without output, and then `query`. `is_repeatable` says that `setup` changes nothing outside DuckDB.
+    pub(crate) fn start(
+        setup: &str,
+        query: &str,
+        is_repeatable: bool,
+        time_limit: Option<Duration>,
+    ) -> Result<Self, Error> {
+        let describe = format!(
+            "COPY (SELECT list(column_name) AS names FROM (DESCRIBE FROM (\n{query}\n))) {TO_OUTPUT};\n"
+        );
+        let copy = format!("COPY (FROM (\n{query}\n)) {TO_OUTPUT};\n");
+        let run = |statements: &str| Self::run(format!("{setup}\n{statements}"), time_limit);
+        let explain = |error| in_the_users_terms(error, query);
+
+        // Describing a query lists its files once more, and a row has the names too.
+        let mut rows = if is_repeatable { run(&copy)? } else { run(&format!("{describe}{copy}"))? };
+        if !is_repeatable {
+            rows.columns = rows.read_names().map_err(explain)?;
+        }
         // Until a row has been handed out, a failed query can be run again.
-        rows.first = rows.next().transpose()?;
-        rows.is_empty = rows.first.is_none();
+        match rows.read::<Map<String, Value>>().map_err(explain)? {
+            Some(first) => {
+                let values;
+                (rows.columns, values) = first.into_iter().unzip();
+                (rows.first, rows.is_empty, rows.ended) = (Some(values), false, false);
+            }
+            None if is_repeatable => rows.columns = run(&describe)?.read_names()?,
+            None => {}
+        }
         Ok(rows)
+    }
+
+    fn run(script: String, time_limit: Option<Duration>) -> Result<Self, Error> {
+        let process = Process::start(script, time_limit)?;
+        Ok(Self { process, columns: Vec::new(), line: Vec::new(), first: None, is_empty: true, ended: true })
+    }
+
+    fn read_names(&mut self) -> Result<Vec<String>, Error> {
+        Ok(self.read::<Header>()?.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?.names)
     }
 
     /// Whether the whole answer has no rows.

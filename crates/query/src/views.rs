@@ -9,8 +9,8 @@ use std::path::Path;
 use bmplake_archive::Table;
 
 const PREAMBLE: &str = include_str!("../sql/preamble.sql");
-const EMPTY_TABLE: &str = include_str!("../sql/empty_table.sql");
 const TABLE: &str = include_str!("../sql/table.sql");
+const FIND_FILES: &str = "SET VARIABLE bmplake_has_{table} = EXISTS (FROM glob(bmplake_files('{table}')));\n";
 /// Each may use those before it.
 const MACROS: [&str; 6] = [
     include_str!("../sql/addresses.sql"),
@@ -53,22 +53,22 @@ pub(crate) fn script_for(sql: &str, may_name_view: bool) -> String {
             needed.insert_str(0, statement);
         }
     }
-    // A view costs a listing of its files, but lets DuckDB suggest its name for a user's misspelt one.
+    // A view that is not used lets DuckDB suggest its name for a user's misspelt one.
     with_tables(&needed, |name| may_name_view || used.contains(name))
 }
 
 fn with_tables(macros: &str, is_wanted: impl Fn(&str) -> bool) -> String {
-    let (mut empty, mut filled) = (String::new(), String::new());
+    let (mut views, mut searches) = (String::new(), String::new());
     let tables =
         Table::ALL.map(|table| (table.name(), table)).into_iter().chain([("snapshots", Table::Routes)]);
     for (name, table) in tables.filter(|(name, _)| is_wanted(name)) {
         let columns: Vec<_> = (table.columns().iter())
             .map(|column| format!("NULL::{} AS \"{}\"", column.sql_type(), column.name))
             .collect();
-        empty += &EMPTY_TABLE.replace("{table}", name).replace("{columns}", &columns.join(",\n        "));
-        filled += &TABLE.replace("{table}", name);
+        views += &TABLE.replace("{table}", name).replace("{columns}", &columns.join(",\n        "));
+        searches += &FIND_FILES.replace("{table}", name);
     }
-    format!("{PREAMBLE}{empty}\n{macros}\n{filled}")
+    format!("{PREAMBLE}{views}\n{macros}\n{searches}")
 }
 
 /// Brings the archive's `views.sql` up to date. A reader sees the old file or the new, never a part.
