@@ -47,7 +47,11 @@ fn bundles(archive: &Archive) -> Vec<PathBuf> {
 
 fn changes(archive: &Archive) -> usize {
     let answer = archive.command("history").args(["10.0.0.0/8", "--format", "json"]).succeeds();
-    serde_json::from_str::<Vec<Value>>(&answer).unwrap().len()
+    let changes = serde_json::from_str::<Vec<Value>>(&answer).unwrap().len();
+    // After another statement the files are listed anew, as in a shell.
+    let later = archive.rows("SELECT 1; SELECT count(*) FROM prefix_history('10.0.0.0/8')");
+    assert_eq!(later, json!([[changes]]));
+    changes
 }
 
 #[test]

@@ -5,6 +5,7 @@ CREATE OR REPLACE MACRO bmplake_route_files() AS TABLE
     FROM (SELECT file, string_split(file, '/') AS parts FROM glob(bmplake_files('routes')));
 
 -- The days up to `last_day` are read from `bundles` and from the files that are `left_out` of those.
+-- Where the views are loaded for a single query, this listing `is_fresh` and serves for the later days too.
 SET VARIABLE bmplake_index = (
     WITH
     present AS MATERIALIZED (FROM bmplake_route_files()),
@@ -18,26 +19,32 @@ SET VARIABLE bmplake_index = (
         QUALIFY bool_and(file IS NOT NULL AND bundles = 1) OVER (PARTITION BY bundle)
     )
     SELECT {
+        is_fresh: getvariable('bmplake_single_query') IS NOT NULL,
         last_day: max(date),
         files: count(*),
         bundles: list(DISTINCT bundle) FILTER (bundle IS NOT NULL),
         left_out: list(file) FILTER (bundle IS NULL)
     }
     FROM present LEFT JOIN (SELECT path, bundle FROM covered) USING (path)
-    WHERE date <= (SELECT max(date) FROM covered)
+    WHERE date <= (SELECT max(if(getvariable('bmplake_single_query'), DATE 'infinity', date)) FROM covered)
 );
 
-CREATE OR REPLACE MACRO bmplake_index_holds() AS CASE
-    WHEN (SELECT count(*) FROM bmplake_route_files() WHERE date <= getvariable('bmplake_index').last_day::DATE)
-        = getvariable('bmplake_index').files THEN true
-    ELSE error('Earlier days have changed since the views were loaded: load them again')
-END;
+CREATE OR REPLACE MACRO bmplake_index_holds() AS (FROM query(if(getvariable('bmplake_index').is_fresh, 'SELECT true', $$
+    SELECT if(
+        count(*) = getvariable('bmplake_index').files,
+        true,
+        error('Earlier days have changed since the views were loaded: load them again')
+    )
+    FROM bmplake_route_files() WHERE date <= getvariable('bmplake_index').last_day::DATE
+$$)));
 
 -- The rows of `routes` with this prefix_addr. Of each bundle, only the file named by the address's hash is opened.
 CREATE OR REPLACE MACRO bmplake_indexed_routes(address) AS TABLE
     FROM (FROM query(concat_ws(' UNION ALL BY NAME ',
-        $$ FROM (SELECT *, NULL::VARCHAR AS filename FROM routes
-            WHERE date > coalesce(getvariable('bmplake_index').last_day::DATE, DATE '0001-01-01')) $$,
+        if(getvariable('bmplake_index').is_fresh AND getvariable('bmplake_index').files > 0, NULL, $$ FROM (
+            SELECT *, NULL::VARCHAR AS filename FROM routes
+            WHERE date > coalesce(getvariable('bmplake_index').last_day::DATE, DATE '0001-01-01')
+        ) $$),
         if(getvariable('bmplake_index').left_out IS NULL, NULL, $$ FROM read_parquet(
             getvariable('bmplake_index').left_out,
             hive_partitioning = true,
@@ -49,5 +56,5 @@ CREATE OR REPLACE MACRO bmplake_indexed_routes(address) AS TABLE
             filename = true
         ) $$)
     )))
-    SELECT * EXCLUDE (filename)
+    SELECT router, instance, date, * EXCLUDE (router, instance, date, filename)
     WHERE prefix_addr = address AND (filename IS NULL OR filename[-9] = sha256(address)[1]);

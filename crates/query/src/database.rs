@@ -77,9 +77,10 @@ impl Database {
 
     fn query_with(&self, views: &str, script: &str) -> Result<Rows, Error> {
         let (before, query) = sql::split_last(script);
-        let setup = self.silently(views, before);
         // Earlier statements may have effects that must not be repeated.
         let is_repeatable = sql::split_last(before).1.is_empty();
+        let single = if is_repeatable { "SET VARIABLE bmplake_single_query = true;\n" } else { "" };
+        let setup = self.silently(&format!("{single}{views}"), before);
         let mut pauses = PAUSES.iter().filter(|_| is_repeatable);
         loop {
             match (Rows::start(&setup, query, is_repeatable, self.time_limit), pauses.next()) {
