@@ -19,6 +19,8 @@ const MERGED: &str = "merged-";
 /// So many decoded bytes, or items of one list column, take about the memory of a row.
 const BYTES_PER_ROW: usize = 64;
 const ITEMS_PER_ROW: usize = 16;
+/// The footers of a bundle are in memory together, so no file is weightless.
+pub(super) const FOOTER_ROWS: usize = 512;
 
 struct Input {
     name: String,
@@ -37,7 +39,7 @@ pub(super) fn merge(workshop: &Workshop, table: Table, directory: &Path) -> Resu
         names.into_iter().map(|name| survey(table, directory, name)).collect::<Result<Vec<_>>>()?;
     change.removed = take_copies(&mut inputs);
     inputs.retain(|input| !is_final(&input.name) || input.weight <= MOST_ROWS / 2);
-    for bundle in bundles(&inputs, |input| input.weight) {
+    for bundle in bundles(&inputs, MOST_ROWS, |input| input.weight) {
         if matches!(bundle, [only] if is_final(&only.name)) {
             continue;
         }
@@ -87,8 +89,7 @@ pub(super) fn weight(source: &Source) -> usize {
         });
         chunks.fold(group.rows(), usize::max)
     });
-    // The footers of a bundle are in memory together, so no file is weightless.
-    weights.fold(0, usize::saturating_add).clamp(512, MOST_ROWS)
+    weights.fold(0, usize::saturating_add).clamp(FOOTER_ROWS, MOST_ROWS)
 }
 
 /// Takes out the files whose rows are all in others, as after copying an archive in twice.
@@ -103,14 +104,14 @@ fn take_copies(inputs: &mut Vec<Input>) -> BTreeSet<String> {
     copies.map(|input| input.name).collect()
 }
 
-/// Consecutive files that fit in memory together.
-pub(super) fn bundles<T>(inputs: &[T], weight: impl Fn(&T) -> usize) -> impl Iterator<Item = &[T]> {
+/// Consecutive files that weigh at most `limit` together.
+pub(super) fn bundles<T>(inputs: &[T], limit: usize, weight: impl Fn(&T) -> usize) -> impl Iterator<Item = &[T]> {
     let mut rest = inputs;
     std::iter::from_fn(move || {
         let mut total = 0;
         let fitting = rest.iter().take_while(|input| {
             total += weight(input);
-            total <= MOST_ROWS
+            total <= limit
         });
         let count = fitting.count().max(1);
         rest.split_off(..count)

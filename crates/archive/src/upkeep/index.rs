@@ -26,6 +26,9 @@ use crate::Table;
 const DIRECTORY: &str = "prefix_index";
 const COVERS: &str = "covers.txt";
 const BUCKETS: usize = 16;
+/// A reader pays for each bundle, so one is larger than memory allows and is written a few buckets at a time.
+const PASSES: usize = 4;
+const BUNDLE_ROWS: usize = PASSES * MOST_ROWS;
 /// A larger file is as quick to search as a bundle.
 const LARGEST_FILE: u64 = 8 << 20;
 /// Fewer files are as quick to search as a bundle.
@@ -68,13 +71,13 @@ impl Plan {
         // The newest bundle grows until it is half full, so that a quiet network has few.
         if let Some((bundle, members)) = newest {
             let members = weigh(root, members);
-            if members.values().sum::<usize>() < MOST_ROWS / 2 {
+            if members.values().sum::<usize>() < BUNDLE_ROWS / 2 {
                 wanted.extend(members);
                 plan.obsolete.push(bundle);
             }
         }
         let wanted = Vec::from_iter(wanted);
-        let groups = compact::bundles(&wanted, |(_, weight)| *weight);
+        let groups = compact::bundles(&wanted, BUNDLE_ROWS, |(_, weight)| *weight);
         plan.new = groups.map(|group| group.iter().map(|(member, _)| member.clone()).collect()).collect();
         Ok(plan)
     }
@@ -103,7 +106,8 @@ fn take_members(bundle: &Path, uncovered: &mut BTreeMap<String, Date>) -> Option
 fn weigh(root: &Path, members: impl IntoIterator<Item = Member>) -> BTreeMap<Member, usize> {
     let weight = |path: &Path| {
         fs::metadata(path).ok().filter(|file| file.len() <= LARGEST_FILE)?;
-        Some(compact::weight(&Source::open(Table::Routes, path).ok()?)).filter(|&rows| rows <= MOST_ROWS / 2)
+        let rows = compact::weight(&Source::open(Table::Routes, path).ok()?);
+        (rows <= MOST_ROWS / 2).then_some(rows.max(PASSES * compact::FOOTER_ROWS))
     };
     members
         .into_iter()
@@ -127,7 +131,9 @@ pub(super) fn make(workshop: &Workshop, root: &Path, members: &[Member]) -> Resu
     for (name, picks) in bucket_files("".as_ref()).zip(deal(&groups)?) {
         shares.push((Output::create_index(&workshop.add(&mut change, name.display().to_string())?)?, picks));
     }
-    write::distribute(&groups, shares.iter_mut().map(|(output, picks)| (output, &picks[..])).collect())?;
+    for pass in shares.chunks_mut(BUCKETS / PASSES) {
+        write::distribute(&groups, pass.iter_mut().map(|(output, picks)| (output, &picks[..])).collect())?;
+    }
     shares.into_iter().try_for_each(|(output, _)| output.finish())?;
     let covers = workshop.add(&mut change, COVERS.into())?;
     fs::write(&covers, members.iter().flat_map(|(_, path)| [path, "\n"]).collect::<String>())
