@@ -24,6 +24,6 @@ def run(bench: Bench) -> Table:
             table.add(f"{feed.name}: {decoder} ns per route", cost)
         shard, simd, _, *rivals = costs
         if rivals:
-            table.add(f"{feed.name}: the shard alone, times the faster rival", min(rivals) / shard, at_least=5)
             table.add(f"{feed.name}: times the faster rival", min(rivals) / simd, at_least=5)
+            table.add(f"{feed.name}: the shard alone against it", min(rivals) / shard, at_least=5)
     return table

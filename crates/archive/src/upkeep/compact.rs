@@ -105,7 +105,11 @@ fn take_copies(inputs: &mut Vec<Input>) -> BTreeSet<String> {
 }
 
 /// Consecutive files that weigh at most `limit` together.
-pub(super) fn bundles<T>(inputs: &[T], limit: usize, weight: impl Fn(&T) -> usize) -> impl Iterator<Item = &[T]> {
+pub(super) fn bundles<T>(
+    inputs: &[T],
+    limit: usize,
+    weight: impl Fn(&T) -> usize,
+) -> impl Iterator<Item = &[T]> {
     let mut rest = inputs;
     std::iter::from_fn(move || {
         let mut total = 0;
