@@ -1,8 +1,7 @@
 -- The prefix index. Each of its bundles stands in for the files of `routes` that it lists, while all of those are there.
 
 CREATE OR REPLACE MACRO bmplake_route_files() AS TABLE
-    SELECT file, parts[-2][6:]::DATE AS date, array_to_string(parts[-5:], '/') AS path
-    FROM (SELECT file, string_split(file, '/') AS parts FROM glob(bmplake_files('routes')));
+    SELECT file, date, array_to_string(string_split(file, '/')[-5:], '/') AS path FROM bmplake_listing('routes');
 
 -- The days up to `last_day` are read from `bundles` and from the files that are `left_out` of those.
 -- Where the views are loaded for a single query, this listing `is_fresh` and serves for the later days too.

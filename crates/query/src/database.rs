@@ -92,13 +92,17 @@ impl Database {
         }
     }
 
-    /// Where there are no rows because a router or an instance is unknown, that is the error.
-    pub fn ask(&self, question: &Question, scope: &Scope, page: Page) -> Result<Rows, Error> {
-        let sql = question.sql(scope, page);
-        let rows = self.query_macros(&sql)?;
+    /// As [`Self::query_macros`]. Where there are no rows because a router or an instance is unknown, that is the error.
+    pub fn query_in(&self, scope: &Scope, sql: &str) -> Result<Rows, Error> {
+        let rows = self.query_macros(sql)?;
         if rows.is_empty() {
             self.check_scope(scope)?;
         }
+        Ok(rows)
+    }
+
+    pub fn ask(&self, question: &Question, scope: &Scope, page: Page) -> Result<Rows, Error> {
+        let rows = self.query_in(scope, &question.sql(scope, page))?;
         if let Question::Diff { comparison: Comparison::Instances(a, b), .. } = question {
             [a, b]
                 .into_iter()

@@ -12,7 +12,7 @@ impl Database {
     }
 
     /// Fails, naming the nearest, unless the archive has this router.
-    pub fn check_router(&self, name: &str) -> Result<(), Error> {
+    fn check_router(&self, name: &str) -> Result<(), Error> {
         // People know a router by its sysName too.
         self.check("router", name, "SELECT router AS name, sys_name AS alias FROM sessions")
     }
@@ -23,7 +23,7 @@ impl Database {
     }
 
     /// Fails, naming the nearest, unless this router, or any, has the instance.
-    pub fn check_instance(&self, router: Option<&str>, name: &str) -> Result<(), Error> {
+    pub(crate) fn check_instance(&self, router: Option<&str>, name: &str) -> Result<(), Error> {
         let router = router.map_or("router".into(), literal);
         let listings = ["peers", "routes", "snapshots"].map(|table| {
             format!(

@@ -8,7 +8,7 @@ use axum::extract::{Path, Query, State};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bmplake_query::glass::{Parameters, Topic};
-use bmplake_query::{Database, Error, Rows, Scope};
+use bmplake_query::{Error, Rows};
 use serde_json::{Map, Value, json};
 
 use super::Glass;
@@ -77,21 +77,13 @@ pub(super) async fn answer(
     let work = move || {
         // It is held until DuckDB is done, even if the client has left.
         let _turn = turn;
-        let rows = ask(&glass.database, &sql, &scope).map_err(failed)?;
+        let rows = glass.database.query_in(&scope, &sql).map_err(failed)?;
         match format {
             None => page(rows, sql, fetched - 1),
             Some(format) => download(rows, &name, format),
         }
     };
     tokio::task::spawn_blocking(work).await.map_err(failed)?
-}
-
-fn ask(database: &Database, sql: &str, scope: &Scope) -> Result<Rows, Error> {
-    let rows = database.query_macros(sql)?;
-    if rows.is_empty() {
-        database.check_scope(scope)?;
-    }
-    Ok(rows)
 }
 
 fn page(rows: Rows, sql: String, limit: u64) -> Result<Response, Refusal> {
