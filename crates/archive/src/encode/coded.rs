@@ -60,14 +60,18 @@ impl Column<'_> {
 
     fn write_dictionary(self, chunk: &mut Chunk) -> Result<Bounds> {
         let (dictionary, page) = (&self.keys.dictionary, &mut chunk.page);
-        let mut bounds = Bounds::of_numbers(&Vec::from_iter(dictionary.numbers()));
-        match self.leaf {
+        let number_bounds = || Bounds::of_numbers(&Vec::from_iter(dictionary.numbers()));
+        let bounds = match self.leaf {
             // Readers take no dictionary of booleans.
-            Leaf::Bool => return Ok(bounds),
-            _ if dictionary.len() == 0 => return Ok(bounds),
-            Leaf::Int32 => page.extend(dictionary.numbers().flat_map(|number| (number as i32).to_le_bytes())),
+            Leaf::Bool => return Ok(number_bounds()),
+            _ if dictionary.len() == 0 => return Ok(Bounds::Unknown),
+            Leaf::Int32 => {
+                page.extend(dictionary.numbers().flat_map(|number| (number as i32).to_le_bytes()));
+                number_bounds()
+            }
             Leaf::Int64 | Leaf::Time => {
-                page.extend(dictionary.numbers().flat_map(|number| number.to_le_bytes()))
+                page.extend(dictionary.numbers().flat_map(|number| number.to_le_bytes()));
+                number_bounds()
             }
             Leaf::Bytes | Leaf::Text(_) => {
                 let (mut least, mut greatest) = (0..0, 0..0);
@@ -84,9 +88,9 @@ impl Column<'_> {
                         greatest = start..page.len();
                     }
                 }
-                bounds = Bounds::Bytes(page[least].into(), page[greatest].into());
+                Bounds::Bytes(page[least].into(), page[greatest].into())
             }
-        }
+        };
         chunk.end_dictionary_page(dictionary.len())?;
         Ok(bounds)
     }
