@@ -89,14 +89,14 @@ fn bundles(root: &Path) -> Result<Vec<PathBuf>> {
     Ok(tree::subdirectories(&directory, "")?.into_iter().map(|name| directory.join(name)).collect())
 }
 
-fn bucket_files(bundle: &Path) -> impl Iterator<Item = PathBuf> {
-    (0..BUCKETS).map(|bucket| bundle.join(format!("{bucket:x}.parquet")))
+fn bucket_names() -> impl Iterator<Item = String> {
+    (0..BUCKETS).map(|bucket| format!("{bucket:x}.parquet"))
 }
 
 /// Takes out what a bundle covers, if the bundle is whole and all of that is still there to take.
 fn take_members(bundle: &Path, uncovered: &mut BTreeMap<String, Date>) -> Option<Vec<Member>> {
     let covers = fs::read_to_string(bundle.join(COVERS)).ok()?;
-    let is_sound = bucket_files(bundle).all(|file| file.is_file())
+    let is_sound = bucket_names().all(|name| bundle.join(name).is_file())
         && covers.lines().all(|path| uncovered.contains_key(path));
     let members = covers.lines().filter_map(|path| Some((uncovered.remove(path)?, path.into())));
     is_sound.then(|| members.collect())
@@ -128,8 +128,8 @@ pub(super) fn make(workshop: &Workshop, root: &Path, members: &[Member]) -> Resu
     let sources = sources.collect::<Result<Vec<_>>>()?;
     let groups: Vec<_> = sources.iter().flat_map(Source::groups).collect();
     let mut shares = Vec::new();
-    for (name, picks) in bucket_files("".as_ref()).zip(deal(&groups)?) {
-        shares.push((Output::create_index(&workshop.add(&mut change, name.display().to_string())?)?, picks));
+    for (name, picks) in bucket_names().zip(deal(&groups)?) {
+        shares.push((Output::create_index(&workshop.add(&mut change, name)?)?, picks));
     }
     for pass in shares.chunks_mut(BUCKETS / PASSES) {
         write::distribute(&groups, pass.iter_mut().map(|(output, picks)| (output, &picks[..])).collect())?;
@@ -174,8 +174,8 @@ pub(super) fn files(root: &Path) -> Result<Vec<(Date, PathBuf)>> {
 
 /// Reads a file wholly.
 pub(super) fn check(path: &Path) -> Result<()> {
-    let source = Source::open_as(write::index_schema(), path)?;
     let schema = write::index_schema();
+    let source = Source::open_as(schema.clone(), path)?;
     source.groups().try_for_each(|group| {
         schema.fields().iter().try_for_each(|field| group.column(field.name()).map(drop))
     })
