@@ -1,12 +1,12 @@
 """The whole collector with default settings, against pmbmpd and against NetGauze plus JSON."""
 
-import math
-from statistics import median_high
+from collections.abc import Callable
+from functools import partial
+from typing import cast
 
 from benchlib import bmplake, pmbmpd
 from benchlib.context import Bench
 from benchlib.decoders import nanoseconds_per_route
-from benchlib.feeds import Feed
 from benchlib.report import MIB, Table, notice
 
 WITHOUT_RAW = "[archive]\nraw_routes = false\n"
@@ -17,7 +17,11 @@ def run(bench: Bench) -> Table:
     for feed in bench.feeds.standard:
         name, packed = feed.name, feed.name == "packed"
         notice(f"speed: {name}, {feed.rows.routes:,} routes")
-        ours, netgauze_rate = _beside_netgauze(bench, feed)
+        trials: list[Callable[[], bmplake.Run | float]] = [partial(bmplake.collect, bench, feed)]
+        if bench.with_peers:
+            trials.append(partial(nanoseconds_per_route, bench.programs.rivals, feed, "netgauze-json"))
+        medians = bench.medians(trials, _cost)
+        ours = cast(bmplake.Run, medians[0])
         _describe(table, f"{name}: bmplake", ours, most_bytes=32 if packed else None)
         lean = bmplake.collect(bench, feed, config=WITHOUT_RAW)
         lean_bytes = lean.stored_bytes / lean.routes
@@ -31,19 +35,14 @@ def run(bench: Bench) -> Table:
         _describe(table, f"{name}: pmbmpd", theirs)
         table.add(f"{name}: times pmbmpd", rate / theirs.routes_per_cpu_second, at_least=30)
 
+        netgauze_rate = 1e9 / _cost(medians[1])
         table.add(f"{name}: NetGauze + JSON routes per CPU second", netgauze_rate)
         table.add(f"{name}: times NetGauze + JSON", rate / netgauze_rate, at_least=2)
     return table
 
 
-def _beside_netgauze(bench: Bench, feed: Feed) -> tuple[bmplake.Run, float]:
-    """The medians of runs that take turns, since a shared machine's speed drifts."""
-    runs, costs = [], []
-    for _ in range(bench.repeat):
-        runs.append(bmplake.collect(bench, feed))
-        if bench.with_peers:
-            costs.append(nanoseconds_per_route(bench.programs.rivals, feed, "netgauze-json"))
-    return sorted(runs, key=bmplake.cpu_seconds)[len(runs) // 2], 1e9 / median_high(costs or [math.inf])
+def _cost(result: bmplake.Run | float) -> float:
+    return bmplake.cpu_seconds(result) if isinstance(result, bmplake.Run) else result
 
 
 def _describe(table: Table, label: str, run: bmplake.Run, most_bytes: float | None = None) -> None:
