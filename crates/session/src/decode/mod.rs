@@ -11,7 +11,7 @@ use std::cell::RefCell;
 use bmplake_wire::bgp::SoundAttributes;
 use bmplake_wire::bmp::{self, PeerHeader};
 use bmplake_wire::frame::{self, Frame, Kernel, Scan};
-use bmplake_wire::{Error, Reader};
+use bmplake_wire::{Error, Reader, same_bytes};
 
 use crate::batch::Parts;
 use crate::peers::{BASE, UNATTRIBUTED, Verdict};
@@ -36,11 +36,19 @@ thread_local! {
 }
 
 /// Whom a message is about, as it says so itself. Absent names are empty.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 struct Subject<'a> {
     header: PeerHeader,
     instance: &'a [u8],
     table: &'a [u8],
+}
+
+impl PartialEq for Subject<'_> {
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        let Self { header, instance, table } = self;
+        *header == other.header && same_bytes(instance, other.instance) && same_bytes(table, other.table)
+    }
 }
 
 /// Where a subject's records go.

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::text;
+use crate::{same_bytes, text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Family {
@@ -119,7 +119,7 @@ impl Prefix {
 }
 
 /// One route.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, Eq)]
 pub struct Nlri<'a> {
     pub path_id: Option<u32>,
     /// Three bytes a label.
@@ -128,6 +128,16 @@ pub struct Nlri<'a> {
     pub prefix: Option<Prefix>,
     /// The whole NLRI, with its type and length, for families that are not IP prefixes.
     pub other: &'a [u8],
+}
+
+impl PartialEq for Nlri<'_> {
+    #[inline]
+    fn eq(&self, that: &Self) -> bool {
+        let Self { path_id, labels, rd, prefix, other } = *self;
+        (path_id, rd, prefix) == (that.path_id, that.rd, that.prefix)
+            && same_bytes(labels, that.labels)
+            && same_bytes(other, that.other)
+    }
 }
 
 impl Nlri<'_> {

@@ -6,7 +6,7 @@
 
 use super::Family;
 use super::attributes::{Attribute, Attributes, Known, MP_REACH, MP_UNREACH};
-use crate::{Error, Fault, Reader};
+use crate::{Error, Fault, Reader, same_bytes};
 
 /// One of an UPDATE's four lists of routes.
 #[derive(Clone, Copy, Debug)]
@@ -53,7 +53,7 @@ impl<'a> Update<'a> {
     ) -> Result<Self, Error> {
         let withdrawn = body.sized_u16("the withdrawn routes field")?;
         let block = body.sized_u16("the path attributes field")?;
-        if last.two_byte_asns == claims_two_byte_asns && last.block == block.rest() {
+        if last.two_byte_asns == claims_two_byte_asns && same_bytes(last.block, block.rest()) {
             return Ok(Self {
                 withdrawn,
                 block,
