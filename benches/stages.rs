@@ -2,7 +2,7 @@
 
 use std::hint::black_box;
 
-use bmplake_archive::{EncodeOptions, Encoder, Origin};
+use bmplake_archive::{EncodeOptions, EncodedFile, Encoder, Origin};
 use bmplake_benches::{READ_BYTES, decode};
 use bmplake_feedgen::{Feed, Shape};
 use bmplake_session::{Batch, Options, Session};
@@ -69,8 +69,8 @@ fn encoding(criterion: &mut Criterion) {
         }
         let (mut encoder, origin) = (Encoder::new(EncodeOptions { raw_routes }), Origin::default());
         bencher.iter(|| {
-            let mut discard = |_: &_, file: &[u8]| {
-                black_box(file);
+            let mut discard = |file: EncodedFile| {
+                black_box(file.bytes);
                 Ok(())
             };
             encoder.encode(&origin, &batch, &mut discard).unwrap();

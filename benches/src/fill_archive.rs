@@ -67,7 +67,8 @@ fn write_for_every_router(archive: &Path, encoder: &mut Encoder, batch: &Batch, 
     for router in 1..=ROUTERS {
         let session_id = uuid::Uuid::from_u64_pair(router, router);
         let origin = Origin { session_id, router: format!("router-{router}").into(), ..Origin::default() };
-        encoder.encode(&origin, batch, &mut |partition, bytes| {
+        encoder.encode(&origin, batch, &mut |file| {
+            let (partition, bytes) = (bmplake_archive::Partition::of(&file), file.bytes);
             let directory = archive.join(partition.directory());
             fs::create_dir_all(&directory)?;
             fs::write(directory.join(format!("{session_id}-{day:06}.parquet")), bytes)

@@ -2,4 +2,4 @@
 
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| bmplake_archive::fuzz_journal(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| bmplake_journal::fuzzing::fuzz_journal(bytes));

@@ -2,7 +2,8 @@
 
 #![no_main]
 
-use bmplake_archive::{EncodeOptions, Encoder, Origin};
+use bmplake_session::Origin;
+use bmplake_tables::{EncodeOptions, Encoder};
 use bmplake_session::{Batch, EndReason, Options, Session};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -16,7 +17,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // Writing is a hundred times slower than decoding, so it gets a share of the inputs.
     if bytes.iter().fold(0, |sum, byte| sum ^ byte) % 16 == 0 {
         Encoder::new(EncodeOptions::default())
-            .encode(&Origin::default(), &batch, &mut |_, _| Ok(()))
+            .encode(&Origin::default(), &batch, &mut |_| Ok(()))
             .unwrap();
     }
 });

@@ -9,7 +9,7 @@
 use std::fs;
 use std::path::PathBuf;
 
-use bmplake_archive::{EncodeOptions, Encoder, Origin};
+use bmplake_archive::{EncodeOptions, Encoder, Origin, Partition};
 use bmplake_session::{Batch, EndReason, Options, Session, day_of};
 
 use super::Archive;
@@ -71,10 +71,10 @@ impl PastSession {
         let name = format!("{}-{:06}.parquet", self.id(), self.batches);
         self.batches += 1;
         Encoder::new(EncodeOptions::default())
-            .encode(&self.origin, &std::mem::take(&mut self.batch), &mut |partition, bytes| {
-                let directory = self.archive.join(partition.directory());
+            .encode(&self.origin, &std::mem::take(&mut self.batch), &mut |file| {
+                let directory = self.archive.join(Partition::of(&file).directory());
                 fs::create_dir_all(&directory)?;
-                fs::write(directory.join(&name), bytes)
+                fs::write(directory.join(&name), file.bytes)
             })
             .unwrap();
     }

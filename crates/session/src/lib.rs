@@ -7,6 +7,7 @@
 mod batch;
 mod decode;
 mod options;
+mod origin;
 mod path_ids;
 mod peers;
 mod problem;
@@ -15,6 +16,7 @@ mod session;
 
 pub use batch::{Batch, Counts, Instance, Part, Span, day_of};
 pub use options::{Clash, Limits, Numbers, Options};
+pub use origin::Origin;
 pub use path_ids::{PathIds, agreed_path_ids};
 pub use problem::{Problem, Warning};
 pub use record::EndReason;

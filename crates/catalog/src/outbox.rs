@@ -1,0 +1,182 @@
+//! The files that have yet to be uploaded, as hard links, which outlive compaction and retention.
+//!
+//! While `outbox/` exists, each finished file is linked under `outbox/waiting/` before it enters the tables.
+//! The uploader renames that to `outbox/sending/` under `publish.lock`, so it takes whole batches and holds up
+//! nobody. Nothing is sent before `outbox/version-1` says that the older files are queued too.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use bmplake_tables::Table;
+
+const WAITING: &str = "outbox/waiting";
+const SENDING: &str = "outbox/sending";
+const READY: &str = "outbox/version-1";
+/// So that no search for `*.parquet` finds a row twice.
+const EXTENSION: &str = "queued";
+/// Beyond this many directories, one sync of the file system is quicker than one for each.
+const SYNC_SINGLY: usize = 128;
+
+/// The right to empty an archive's outbox, which one process has at a time.
+pub struct Outbox {
+    root: PathBuf,
+    _lock: File,
+}
+
+/// A file to upload.
+pub struct Queued {
+    /// Where to read it. Remove it once the upload is confirmed.
+    pub link: PathBuf,
+    /// Its path in an archive.
+    pub key: String,
+}
+
+impl Outbox {
+    pub fn is_on(root: &Path) -> bool {
+        root.join("outbox").is_dir()
+    }
+
+    /// How many files are not confirmed yet.
+    pub fn count(root: &Path) -> usize {
+        [WAITING, SENDING].iter().flat_map(|part| files(&root.join(part), EXTENSION)).flatten().count()
+    }
+
+    /// Waits for any other uploader. The first time, it queues all that the tables hold.
+    pub fn open(root: &Path) -> io::Result<Self> {
+        // Another user's directories would keep the collector from publishing.
+        if let Ok(collector) = fs::metadata(root.join("collector.lock"))
+            && collector.uid() != rustix::process::geteuid().as_raw()
+        {
+            return Err(io::Error::other(format!("run this as the archive's user, {}", collector.uid())));
+        }
+        let outbox = Self { root: root.into(), _lock: lock(&root.join("upload.lock"))? };
+        if !root.join(READY).try_exists()? {
+            outbox.fill()?;
+        }
+        Ok(outbox)
+    }
+
+    fn fill(&self) -> io::Result<()> {
+        let root = &self.root;
+        let upkeep = File::open(root)?;
+        upkeep.lock()?;
+        if crate::layout::was_interrupted(root) {
+            return Err(io::Error::other("upkeep was interrupted; `bmplake compact` finishes it"));
+        }
+        let publishing = lock(&root.join("publish.lock"))?;
+        fs::create_dir_all(root.join("outbox"))?;
+        if let Some(entry) = fs::read_dir(root.join("outbox"))?.flatten().find(is_other_version) {
+            return Err(io::Error::other(format!("{} is from another bmplake", entry.path().display())));
+        }
+        // What an interrupted attempt queued may since have been merged into other files.
+        remove_tree(&root.join(WAITING))?;
+        drop(publishing);
+        for table in Table::ALL {
+            for file in files(&root.join(table.name()), "parquet")? {
+                link(root, &root.join(table.name()).join(&file), &Path::new(table.name()).join(file))?;
+            }
+        }
+        rustix::fs::syncfs(&upkeep)?;
+        File::create(root.join(READY))?.sync_all()?;
+        File::open(root.join("outbox"))?.sync_all()
+    }
+
+    /// What an earlier pass left, as [`Self::take_waiting`] gives it.
+    pub fn unfinished(&self) -> io::Result<Vec<Vec<Queued>>> {
+        let sending = self.root.join(SENDING);
+        let mut paths = files(&sending, EXTENSION)?;
+        // A name is `<session>-<batch>`, with a number that may outgrow its padding.
+        paths.sort_by_cached_key(|path| {
+            let name = path.file_name().unwrap_or_default().to_owned();
+            (name.len(), name, path.starts_with(Table::Sessions.name()))
+        });
+        let mut sessions = BTreeMap::<_, Vec<_>>::new();
+        for path in paths {
+            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            let session = name.rsplit_once('-').map(|(session, _)| session.to_owned());
+            let key = path.with_extension("parquet").to_string_lossy().into_owned();
+            sessions.entry(session).or_default().push(Queued { link: sending.join(path), key });
+        }
+        Ok(sessions.into_values().collect())
+    }
+
+    /// Each session's files in the order of sending: batch by batch, with `sessions` last in each.
+    pub fn take_waiting(&self) -> io::Result<Vec<Vec<Queued>>> {
+        let (waiting, sending) = (self.root.join(WAITING), self.root.join(SENDING));
+        if files(&sending, EXTENSION)?.is_empty() {
+            remove_tree(&sending)?;
+            let _publishing = lock(&self.root.join("publish.lock"))?;
+            allowing(ErrorKind::NotFound, fs::rename(waiting, sending))?;
+        }
+        self.unfinished()
+    }
+}
+
+/// Durably queues staged files under their paths in the tables, if uploading is on. Those that are no longer
+/// staged were queued before. The caller holds `publish.lock`.
+pub fn enqueue(root: &Path, staged: impl IntoIterator<Item = (PathBuf, PathBuf)>) -> io::Result<()> {
+    if !root.join("outbox").try_exists()? {
+        return Ok(());
+    }
+    let mut directories = BTreeSet::new();
+    for (from, published) in staged {
+        if from.try_exists()? {
+            link(root, &from, &published)?;
+            directories
+                .extend(Path::new(WAITING).join(published).ancestors().skip(1).map(|up| root.join(up)));
+        }
+    }
+    if directories.len() > SYNC_SINGLY {
+        return Ok(rustix::fs::syncfs(File::open(root)?)?);
+    }
+    directories.iter().try_for_each(|directory| File::open(directory)?.sync_all())
+}
+
+/// The files with this extension at any depth, relative to `top`, which need not exist.
+pub fn files(top: &Path, extension: &str) -> io::Result<Vec<PathBuf>> {
+    let (mut found, mut pending) = (Vec::new(), vec![PathBuf::new()]);
+    while let Some(directory) = pending.pop() {
+        let entries = match fs::read_dir(top.join(&directory)) {
+            Err(error) if error.kind() == ErrorKind::NotFound => continue,
+            entries => entries?,
+        };
+        for entry in entries {
+            let entry = entry?;
+            let (path, kind) = (directory.join(entry.file_name()), entry.file_type()?);
+            if kind.is_dir() {
+                pending.push(path);
+            } else if kind.is_file() && path.extension().is_some_and(|own| own == extension) {
+                found.push(path);
+            }
+        }
+    }
+    Ok(found)
+}
+
+fn link(root: &Path, from: &Path, published: &Path) -> io::Result<()> {
+    let to = root.join(WAITING).join(published).with_extension(EXTENSION);
+    let linked = to.parent().map_or(Ok(()), fs::create_dir_all);
+    linked
+        .and_then(|()| allowing(ErrorKind::AlreadyExists, fs::hard_link(from, &to)))
+        .map_err(|error| io::Error::new(error.kind(), format!("{}: {error}", to.display())))
+}
+
+fn is_other_version(entry: &fs::DirEntry) -> bool {
+    entry.file_name().to_string_lossy().starts_with("version-")
+}
+
+fn remove_tree(path: &Path) -> io::Result<()> {
+    allowing(ErrorKind::NotFound, fs::remove_dir_all(path))
+}
+
+fn allowing(harmless: ErrorKind, result: io::Result<()>) -> io::Result<()> {
+    result.or_else(|error| if error.kind() == harmless { Ok(()) } else { Err(error) })
+}
+
+fn lock(path: &Path) -> io::Result<File> {
+    let file = File::options().create(true).append(true).open(path)?;
+    file.lock().map(|()| file)
+}

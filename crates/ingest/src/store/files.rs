@@ -1,0 +1,143 @@
+//! The archive's working files: its locks, the staging directory, and the move from there to the tables.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{Advice, fadvise};
+
+use super::StoreError;
+use bmplake_journal::threads::wait_for_space;
+use bmplake_journal::{Rename, Segments};
+
+/// Beyond this many files, one sync of the file system is quicker than one for each.
+const SYNC_SINGLY: usize = 128;
+
+#[derive(Clone)]
+pub(super) struct Files {
+    root: PathBuf,
+    staging: PathBuf,
+}
+
+impl Files {
+    /// Makes the directories, and takes the lock that keeps other collectors out while the file is open.
+    pub(super) fn claim(root: &Path) -> Result<(Self, File), StoreError> {
+        let files = Self { root: root.to_owned(), staging: root.join("staging") };
+        for directory in [root, &files.staging, files.segments().directory()] {
+            wait_for_space("create the archive", || fs::create_dir_all(directory))
+                .map_err(StoreError::at("create", directory))?;
+        }
+        let path = root.join("collector.lock");
+        let lock =
+            wait_for_space("lock the archive", || open_lock(&path)).map_err(StoreError::at("open", &path))?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => StoreError::InUse(root.to_owned()),
+            TryLockError::Error(error) => StoreError::at("lock", &path)(error),
+        })?;
+        File::open(root).and_then(|root| root.sync_all()).map_err(StoreError::at("sync", root))?;
+        Ok((files, lock))
+    }
+
+    pub(super) fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub(super) fn segments(&self) -> Segments {
+        Segments::new(self.root.join("journal"))
+    }
+
+    pub(super) fn journal_bytes(&self) -> u64 {
+        let entries = std::fs::read_dir(self.root.join("journal")).into_iter().flatten();
+        entries.filter_map(|entry| Some(entry.ok()?.metadata().ok()?.len())).sum()
+    }
+
+    pub(super) fn stage(&self, file: &Rename, bytes: &[u8]) -> io::Result<()> {
+        let path = self.staging.join(&file.staged);
+        let mut file = File::create(&path).map_err(naming(&path))?;
+        file.write_all(bytes).map_err(naming(&path))?;
+        // The disk then works on it while the committer is still syncing earlier files.
+        release_pages(&file);
+        Ok(())
+    }
+
+    pub(super) fn sync_staged(&self, files: &[&Rename]) -> io::Result<()> {
+        self.sync(files.iter().map(|file| self.staging.join(&file.staged)).collect())
+    }
+
+    /// Moves staged files into the tables, durably. Those that were moved before are passed over.
+    pub(super) fn publish(&self, files: &[&Rename]) -> io::Result<()> {
+        let parents: BTreeSet<_> = files.iter().filter_map(|file| file.published.parent()).collect();
+        // Whoever else changes the tables' files takes this lock too.
+        let path = self.root.join("publish.lock");
+        let lock = open_lock(&path).and_then(|file| file.lock().map(|()| file)).map_err(naming(&path))?;
+        let moves = files.iter().map(|file| (self.staging.join(&file.staged), file.published.clone()));
+        bmplake_catalog::outbox::enqueue(&self.root, moves)?;
+        // Directories come first, so that a batch's tables appear as nearly together as renames can.
+        for directory in parents.iter().map(|parent| self.root.join(parent)) {
+            fs::create_dir_all(&directory).map_err(naming(&directory))?;
+        }
+        for file in files {
+            let (from, to) = (self.staging.join(&file.staged), self.root.join(&file.published));
+            if let Err(error) = fs::rename(&from, &to)
+                && from.try_exists()?
+            {
+                return Err(naming(&to)(error));
+            }
+        }
+        drop(lock);
+        self.sync(
+            parents.iter().flat_map(|parent| parent.ancestors()).map(|path| self.root.join(path)).collect(),
+        )
+    }
+
+    pub(super) fn staged_names(&self) -> Result<BTreeSet<String>, StoreError> {
+        let list = || -> io::Result<_> {
+            let names =
+                fs::read_dir(&self.staging)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into()));
+            names.collect::<io::Result<BTreeSet<String>>>()
+        };
+        let mut names = list().map_err(StoreError::at("read", &self.staging))?;
+        names.retain(|name| name.ends_with(".staged"));
+        Ok(names)
+    }
+
+    pub(super) fn clear_staging(&self, keep: &[&Rename]) -> Result<(), StoreError> {
+        let mut names = self.staged_names()?;
+        for file in keep {
+            names.remove(&file.staged);
+        }
+        for path in names.iter().map(|name| self.staging.join(name)) {
+            fs::remove_file(&path).map_err(StoreError::at("remove", &path))?;
+        }
+        Ok(())
+    }
+
+    /// Syncs these files or directories, and the staging directory.
+    fn sync(&self, paths: BTreeSet<PathBuf>) -> io::Result<()> {
+        if paths.len() > SYNC_SINGLY {
+            return Ok(rustix::fs::syncfs(File::open(&self.staging)?)?);
+        }
+        for path in paths.iter().chain([&self.staging]) {
+            let file = File::open(path).map_err(naming(path))?;
+            file.sync_all().map_err(naming(path))?;
+            if path.extension().is_some_and(|extension| extension == "staged") {
+                release_pages(&file);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Starts writing a file's dirty pages and frees its clean ones, so that the next file can use them.
+fn release_pages(file: &File) {
+    let _ = fadvise(file, 0, None, Advice::DontNeed);
+}
+
+fn open_lock(path: &Path) -> io::Result<File> {
+    File::options().create(true).append(true).open(path)
+}
+
+fn naming(path: &Path) -> impl Fn(io::Error) -> io::Error {
+    move |error| io::Error::new(error.kind(), format!("{}: {error}", path.display()))
+}

@@ -1,0 +1,89 @@
+//! Seals the batches that their sessions will not: old ones, and those whose space is wanted.
+
+use std::cmp::Reverse;
+use std::sync::Weak;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Receiver;
+
+use super::pipeline::{Shared, Spare};
+use super::recorder::Seal;
+use super::writer::Sealed;
+use bmplake_journal::threads::lock;
+
+/// Spare batches are outside the budget, so they are kept only while table dumps are using them.
+const SPARE_LIFETIME: Duration = Duration::from_secs(2);
+
+pub(super) enum FlushRequest {
+    /// Open batches hold more than their part of the budget, or may be keeping the journal long.
+    Relieve,
+    /// A batch that found the writers' queue full.
+    Forward(Box<Sealed>),
+    Stop,
+}
+
+pub(super) fn run(shared: &Shared, requests: &Receiver<FlushRequest>) {
+    let tick =
+        (shared.options.flush_interval / 4).clamp(Duration::from_millis(5), Duration::from_millis(250));
+    let mut deadline = Instant::now() + tick;
+    loop {
+        match requests.recv_deadline(deadline) {
+            Ok(FlushRequest::Stop) => break,
+            Ok(FlushRequest::Forward(sealed)) => forward(shared, sealed),
+            Ok(FlushRequest::Relieve) | Err(_) => deadline = Instant::now(),
+        }
+        if Instant::now() >= deadline {
+            sweep(shared);
+            drop_stale_spares(shared);
+            deadline = Instant::now() + tick;
+        }
+    }
+    // The last sweep may have queued batches behind the request to stop.
+    for request in requests.try_iter() {
+        if let FlushRequest::Forward(sealed) = request {
+            forward(shared, sealed);
+        }
+    }
+}
+
+fn forward(shared: &Shared, sealed: Box<Sealed>) {
+    let _ = shared.to_writers.send(Some(sealed));
+}
+
+fn drop_stale_spares(shared: &Shared) {
+    let is_stale = |spare: &mut Spare| spare.since.elapsed() > SPARE_LIFETIME;
+    // Collected first, so that no shard waits for the lock while they are freed.
+    let stale: Vec<_> = lock(&shared.spare_batches).extract_if(.., is_stale).collect();
+    drop(stale);
+}
+
+fn sweep(shared: &Shared) {
+    shared.relief_asked.store(false, Relaxed);
+    let recordings: Vec<_> = {
+        let mut all = lock(&shared.recordings);
+        all.retain(|recording| recording.strong_count() > 0);
+        all.iter().filter_map(Weak::upgrade).collect()
+    };
+    let written = shared.journal.written();
+    shared.swept_offset.store(written, Relaxed);
+    let mut open = Vec::new();
+    for recording in &recordings {
+        let mut locked = lock(recording);
+        let Some((opened, bytes)) = locked.open_batch() else { continue };
+        let holds_the_journal = written.saturating_sub(opened.journal_offset) >= shared.options.journal_bytes;
+        if opened.at.elapsed() >= shared.options.flush_interval || holds_the_journal {
+            locked.seal(Seal::Early);
+        } else {
+            open.push((bytes, recording));
+        }
+    }
+    if shared.open_bytes.load(Relaxed) > shared.open_limit() {
+        // The largest free the most memory and make the best files.
+        open.sort_unstable_by_key(|&(bytes, _)| Reverse(bytes));
+        let target = shared.open_limit() / 8 * 7;
+        for (_, recording) in open.iter().take_while(|_| shared.open_bytes.load(Relaxed) > target) {
+            lock(recording).seal(Seal::Early);
+        }
+    }
+}

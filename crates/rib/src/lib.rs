@@ -1,0 +1,3 @@
+//! Which routes a router held at a time.
+
+pub mod standing;

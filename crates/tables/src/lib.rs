@@ -1,0 +1,16 @@
+//! The columns, declared once; records to Parquet, and Parquet to rows.
+//!
+//! Each [`Table`] knows its [`Column`]s. An [`Encoder`] turns a session's batch into files. A
+//! [`read::Source`] reads a finished file, and a [`write::Output`] copies chosen rows to a new one.
+
+mod columns;
+mod declarations;
+mod encode;
+mod error;
+pub mod read;
+mod schema;
+pub mod write;
+
+pub use encode::{EncodeOptions, EncodedFile, Encoder};
+pub use error::{At, FileError, Result};
+pub use schema::{Column, FORMAT_VERSION, FORMAT_VERSION_KEY, Table};
