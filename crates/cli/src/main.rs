@@ -5,10 +5,8 @@
 mod background;
 mod commands;
 mod config;
-mod export;
 mod glass;
 mod http;
-mod input;
 mod logging;
 mod output;
 mod panics;

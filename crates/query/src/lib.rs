@@ -6,6 +6,7 @@
 //! The SQL itself is in this crate's `sql` directory.
 
 mod database;
+pub mod export;
 pub mod glass;
 mod names;
 mod process;

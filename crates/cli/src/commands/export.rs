@@ -6,11 +6,12 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use bmplake_formats::{bmp, mrt};
+use bmplake_query::export::{self, Filter, Session};
 use bmplake_query::{Database, Scope};
 use jiff::Timestamp;
 
 use super::questions::time;
-use crate::export::{bmp, equalities, mrt};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Format {
@@ -68,18 +69,19 @@ pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
         instance: args.instance.clone(),
         ..Scope::default()
     })?;
-    let conditions =
-        equalities([("router", &args.router), ("session_id", &args.session), ("instance", &args.instance)]);
-    let [view, vrf] = [("rib", &args.view), ("vrf", &args.vrf)].map(|pair| equalities([pair]));
+    let Args { router, session, instance, view, vrf, .. } = args;
+    let filter = Filter { router, session, instance, view, vrf };
     let write = |out: &mut dyn Write| -> Result<String> {
         let out = &mut BufWriter::new(out);
         let summary = match (args.format, args.since) {
-            (Format::Bmp, _) => bmp::write(&database, &conditions, args.at, out)?,
+            (Format::Bmp, _) => write_session(&database, &filter, args.at, out)?,
             (Format::Mrt, None) => {
-                mrt::write_table(&database, &format!("{conditions} AND {view} AND {vrf}"), args.at, out)?
+                let rows = export::table(&database, &filter, args.at)?;
+                mrt::write_table(rows.map(|row| Ok(row?)), args.at, out)?
             }
             (Format::Mrt, Some(since)) => {
-                mrt::write_updates(&database, [&conditions, &view, &vrf], since, args.at, out)?
+                let rows = export::updates(&database, &filter, since, args.at)?;
+                mrt::write_updates(rows.map(|row| Ok(row?)), out)?
             }
         };
         out.flush()?;
@@ -103,4 +105,18 @@ pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
     };
     tracing::info!("exported {summary}");
     Ok(())
+}
+
+/// Returns a summary.
+fn write_session(
+    database: &Database,
+    filter: &Filter,
+    at: Option<Timestamp>,
+    out: &mut dyn Write,
+) -> Result<String> {
+    let (session, candidates) = export::newest_session(database, filter, at)?;
+    let Session { session_id, started, .. } = &session;
+    let written = bmp::write(session_id, export::messages(database, &session)?.map(|row| Ok(row?)), out)?;
+    let choice = if candidates > 1 { format!(", the newest of {candidates}") } else { String::new() };
+    Ok(format!("{written} messages of session {session_id}, begun {started}{choice}"))
 }

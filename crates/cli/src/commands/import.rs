@@ -8,14 +8,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use bmplake_archive::{Import, Importer, NewSession};
 use bmplake_collector::DEFAULT_LISTENER;
-use bmplake_import::{Event, Format};
+use bmplake_formats::{Event, Format};
 use bmplake_session::Options;
 use clap::builder::NonEmptyStringValueParser;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use sha2::{Digest, Sha256};
 
 use crate::config::Config;
-use crate::input;
 use crate::output::escape_lines;
 
 /// For each file. A capture with a short snapshot length has a hole in every packet.
@@ -83,7 +82,7 @@ impl Job<'_> {
         };
         let content: Box<dyn Read> = match spool {
             Some(spool) => Box::new(spool),
-            None => Box::new(input::open(self.path)?),
+            None => Box::new(bmplake_formats::open(self.path)?),
         };
         self.bar.reset();
         self.bar.set_length(length);
@@ -108,7 +107,7 @@ impl Job<'_> {
     }
 
     fn survey(&mut self) -> Result<Survey> {
-        let (mut content, mut head) = (input::open(self.path)?, Vec::new());
+        let (mut content, mut head) = (bmplake_formats::open(self.path)?, Vec::new());
         let mut failure = content.by_ref().take(Format::HEAD_BYTES).read_to_end(&mut head).err();
         let format = match Format::detect(&head) {
             Ok(format) => format,

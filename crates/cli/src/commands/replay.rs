@@ -8,8 +8,6 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail};
 use socket2::{Domain, Socket, Type};
 
-use crate::input;
-
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -40,7 +38,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 
 fn replay(path: &Path, args: &Args) -> Result<usize> {
     let unreadable = || format!("cannot read {}", path.display());
-    let mut content = input::open(path)?;
+    let mut content = bmplake_formats::open(path)?;
     // Later bytes go out unchecked, as a session that ended in garbage is worth replaying too.
     match content.fill_buf().with_context(unreadable)? {
         [] => bail!("{} is empty", path.display()),

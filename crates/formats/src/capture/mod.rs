@@ -10,14 +10,20 @@ use std::io;
 
 use pcap_parser::{Block, Linktype};
 
-use crate::{Event, Format, Records, SECOND, Sink};
+use crate::event::{Event, SECOND, Sink};
+use crate::records::Records;
 use packet::Packet;
 use tcp::Flows;
 
 /// The end of the year 9999. A later time is damage, and no date could name it.
 const LAST_TIME: i128 = 253_402_000_000 * SECOND as i128;
 
-pub(crate) fn read(format: Format, mut records: Records, sink: Sink) -> io::Result<()> {
+pub(crate) enum Container {
+    Pcap,
+    Pcapng,
+}
+
+pub(crate) fn read(container: Container, mut records: Records, sink: Sink) -> io::Result<()> {
     let mut flows = Flows::new(sink);
     let (mut unread, mut last_link) = (0u64, Linktype::NULL);
     let mut take = |packet: Packet| match packet.segment() {
@@ -27,9 +33,9 @@ pub(crate) fn read(format: Format, mut records: Records, sink: Sink) -> io::Resu
             Ok(())
         }
     };
-    match format {
-        Format::Pcap => read_pcap(&mut records, &mut take)?,
-        _ => read_pcapng(&mut records, &mut take)?,
+    match container {
+        Container::Pcap => read_pcap(&mut records, &mut take)?,
+        Container::Pcapng => read_pcapng(&mut records, &mut take)?,
     }
     flows.finish()?;
     if unread > 0 {

@@ -3,8 +3,8 @@
 use bmplake_wire::encode::{Family, Peer, bgp};
 use bmplake_wire::{Error, Reader};
 
-use super::station::Station;
-use super::{Skip, address, asn};
+use super::record::{HEADER_BYTES, Skip, address, asn};
+use super::to_bmp::BmpEncoder;
 
 const NEXT_HOP: u8 = 3;
 const MP_REACH: u8 = 14;
@@ -16,7 +16,7 @@ const BGP_HEADER: usize = 19;
 
 pub(super) type PeerIndex = Vec<Peer>;
 
-pub(super) fn version_1(mut record: Reader, afi: u16, station: &mut Station) -> Result<(), Skip> {
+pub(super) fn version_1(mut record: Reader, afi: u16, bmp: &mut BmpEncoder) -> Result<(), Skip> {
     if !matches!(afi, 1 | 2) {
         return Err(Skip::Unsupported);
     }
@@ -25,9 +25,9 @@ pub(super) fn version_1(mut record: Reader, afi: u16, station: &mut Station) -> 
     let [bits, _status] = *record.array("the prefix length")?;
     let nlri = [&[bits], prefix.get(..bits.div_ceil(8).into()).ok_or(Skip::Malformed)?].concat();
     let originated = record.u32("the originated time")?;
-    let peer = station.peer(address(&mut record, afi == 2)?, asn(&mut record, false)?);
+    let peer = bmp.peer(address(&mut record, afi == 2)?, asn(&mut record, false)?);
     let update = announcement(Family(afi, 1), &nlri, record.sized_u16("the attributes")?)?;
-    station.update(&peer.with_flags(Peer::TWO_BYTE_ASN).at(originated, 0), None, &update, &[]);
+    bmp.update(&peer.with_flags(Peer::TWO_BYTE_ASN).at(originated, 0), None, &update, &[]);
     Ok(())
 }
 
@@ -35,10 +35,10 @@ pub(super) fn version_2(
     mut record: Reader,
     subtype: u16,
     index: &mut PeerIndex,
-    station: &mut Station,
+    bmp: &mut BmpEncoder,
 ) -> Result<(), Skip> {
     if subtype == 1 {
-        return Ok(read_index(record, index, station)?);
+        return Ok(read_index(record, index, bmp)?);
     }
     record.u32("the sequence")?;
     let family = match subtype {
@@ -61,7 +61,7 @@ pub(super) fn version_2(
         let nlri = [shared_id, own_id.rest(), nlri].concat();
         // One bad entry does not cost the others.
         match (peer, announcement(family, &nlri, record.sized_u16("the attributes")?)) {
-            (Ok(peer), Ok(update)) => station.update(&peer.at(originated, 0), None, &update, path_ids),
+            (Ok(peer), Ok(update)) => bmp.update(&peer.at(originated, 0), None, &update, path_ids),
             _ => outcome = Err(Skip::Malformed),
         }
     }
@@ -70,17 +70,17 @@ pub(super) fn version_2(
 
 /// The name of the view that a PEER_INDEX_TABLE starts a dump of.
 pub(super) fn view_name(mut record: Reader<'_>) -> Option<&[u8]> {
-    record.take(super::HEADER_BYTES + 4, "the header").ok()?;
+    record.take(HEADER_BYTES + 4, "the header").ok()?;
     Some(record.sized_u16("the view's name").ok()?.rest())
 }
 
-fn read_index(mut record: Reader, index: &mut PeerIndex, station: &mut Station) -> Result<(), Error> {
+fn read_index(mut record: Reader, index: &mut PeerIndex, bmp: &mut BmpEncoder) -> Result<(), Error> {
     index.clear();
-    station.bgp_id = record.u32("the collector's identifier")?;
+    bmp.bgp_id = record.u32("the collector's identifier")?;
     record.sized_u16("the view's name")?;
     for _ in 0..record.u16("the peer count")? {
         let (kind, bgp_id) = (record.u8("the peer type")?, record.u32("the peer's identifier")?.into());
-        let peer = station.peer(address(&mut record, kind & 1 != 0)?, asn(&mut record, kind & 2 != 0)?);
+        let peer = bmp.peer(address(&mut record, kind & 1 != 0)?, asn(&mut record, kind & 2 != 0)?);
         index.push(Peer { bgp_id, ..peer });
     }
     Ok(())

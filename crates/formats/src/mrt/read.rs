@@ -1,37 +1,16 @@
 //! MRT (RFC 6396, 8050) as the BMP session that its collector would have sent.
 
-mod dump;
-mod station;
-mod updates;
-
 use std::collections::{BTreeMap, HashSet};
 use std::io;
-use std::net::IpAddr;
 
 use bmplake_session::EndReason;
-use bmplake_wire::{Error, Reader};
+use bmplake_wire::Reader;
 
-use crate::{Event, LARGEST_RECORD, Records, SECOND, Sink};
-use station::Station;
-
-const HEADER_BYTES: usize = 12;
-const TABLE_DUMP: u16 = 12;
-const TABLE_DUMP_V2: u16 = 13;
-const BGP4MP: u16 = 16;
-const BGP4MP_ET: u16 = 17;
-
-/// Why a record is left out.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Skip {
-    Unsupported,
-    Malformed,
-}
-
-impl From<Error> for Skip {
-    fn from(_: Error) -> Self {
-        Self::Malformed
-    }
-}
+use super::record::{BGP4MP, BGP4MP_ET, HEADER_BYTES, Skip, TABLE_DUMP, TABLE_DUMP_V2};
+use super::to_bmp::BmpEncoder;
+use super::{dump, updates};
+use crate::event::{Event, SECOND, Sink};
+use crate::records::{LARGEST_RECORD, Records};
 
 /// The length of a record, if the header is of a type that has been assigned.
 pub(crate) fn record_length(header: &[u8; HEADER_BYTES]) -> Option<usize> {
@@ -44,7 +23,7 @@ fn stated_length(&[.., a, b, c, d]: &[u8; HEADER_BYTES]) -> usize {
 }
 
 pub(crate) fn read(mut records: Records, sink: Sink) -> io::Result<()> {
-    let (mut station, mut index, mut skipped) = (Station::default(), Vec::new(), BTreeMap::new());
+    let (mut bmp, mut index, mut skipped) = (BmpEncoder::default(), Vec::new(), BTreeMap::new());
     let (mut session, mut last, mut views) = (0, None, HashSet::new());
     // No type or subtype is above 255, so such a header is no header.
     while let Some(record) = records.next(|head| (head[4] | head[6] == 0).then(|| stated_length(head)))? {
@@ -55,21 +34,21 @@ pub(crate) fn read(mut records: Records, sink: Sink) -> io::Result<()> {
             && !views.insert(view.to_vec())
         {
             end(session, last.take(), sink)?;
-            (session, station, views) = (session + 1, Station::default(), [view.to_vec()].into());
+            (session, bmp, views) = (session + 1, BmpEncoder::default(), [view.to_vec()].into());
         }
-        if let Err(why) = convert(Reader::new(record), (kind, subtype), &mut index, &mut station) {
+        if let Err(why) = convert(Reader::new(record), (kind, subtype), &mut index, &mut bmp) {
             *skipped.entry((why, kind, subtype)).or_insert(0u64) += 1;
         }
-        if station.messages.is_empty() {
+        if bmp.messages.is_empty() {
             continue;
         }
-        let at = i64::from(station.seconds) * SECOND + i64::from(station.microseconds);
+        let at = i64::from(bmp.seconds) * SECOND + i64::from(bmp.microseconds);
         if last.is_none() {
             sink(Event::Start { session, at, source: None })?;
         }
         last = last.max(Some(at));
-        sink(Event::Bytes { session, at, bytes: &station.messages })?;
-        station.messages.clear();
+        sink(Event::Bytes { session, at, bytes: &bmp.messages })?;
+        bmp.messages.clear();
     }
     end(session, last, sink)?;
     records.report(sink)?;
@@ -91,27 +70,15 @@ fn convert(
     mut record: Reader,
     (kind, subtype): (u16, u16),
     index: &mut dump::PeerIndex,
-    station: &mut Station,
+    bmp: &mut BmpEncoder,
 ) -> Result<(), Skip> {
-    station.seconds = record.u32("the time")?;
+    bmp.seconds = record.u32("the time")?;
     record.take(HEADER_BYTES - 4, "the header")?;
-    station.microseconds = if kind == BGP4MP_ET { record.u32("the time")?.min(999_999) } else { 0 };
+    bmp.microseconds = if kind == BGP4MP_ET { record.u32("the time")?.min(999_999) } else { 0 };
     match kind {
-        TABLE_DUMP => dump::version_1(record, subtype, station),
-        TABLE_DUMP_V2 => dump::version_2(record, subtype, index, station),
-        BGP4MP | BGP4MP_ET => updates::convert(record, subtype, station),
+        TABLE_DUMP => dump::version_1(record, subtype, bmp),
+        TABLE_DUMP_V2 => dump::version_2(record, subtype, index, bmp),
+        BGP4MP | BGP4MP_ET => updates::convert(record, subtype, bmp),
         _ => Err(Skip::Unsupported),
     }
-}
-
-fn address(record: &mut Reader, is_ipv6: bool) -> Result<IpAddr, Error> {
-    Ok(if is_ipv6 {
-        (*record.array::<16>("an address")?).into()
-    } else {
-        (*record.array::<4>("an address")?).into()
-    })
-}
-
-fn asn(record: &mut Reader, is_wide: bool) -> Result<u32, Error> {
-    if is_wide { record.u32("an AS number") } else { record.u16("an AS number").map(u32::from) }
 }

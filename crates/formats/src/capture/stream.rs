@@ -7,7 +7,7 @@ use std::net::SocketAddr;
 use bmplake_session::EndReason;
 
 use super::boundary;
-use crate::{Event, SECOND, Sink};
+use crate::event::{Event, SECOND, Sink};
 
 pub(super) struct Output<'a> {
     pub(super) sink: Sink<'a>,

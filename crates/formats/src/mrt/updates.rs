@@ -3,12 +3,12 @@
 use bmplake_wire::encode::{Family, Peer};
 use bmplake_wire::{Error, Reader, bgp};
 
-use super::station::{Local, Station};
-use super::{Skip, address, asn};
+use super::record::{Skip, address, asn};
+use super::to_bmp::{BmpEncoder, Local};
 
 const ESTABLISHED: u16 = 6;
 
-pub(super) fn convert(mut record: Reader, subtype: u16, station: &mut Station) -> Result<(), Skip> {
+pub(super) fn convert(mut record: Reader, subtype: u16, bmp: &mut BmpEncoder) -> Result<(), Skip> {
     if !matches!(subtype, 0 | 1 | 4..=11) {
         return Err(Skip::Unsupported);
     }
@@ -16,13 +16,13 @@ pub(super) fn convert(mut record: Reader, subtype: u16, station: &mut Station) -
     let (peer_asn, local_asn) = (asn(&mut record, is_wide)?, asn(&mut record, is_wide)?);
     record.u16("the interface")?;
     let afi @ (1 | 2) = record.u16("the address family")? else { return Err(Skip::Malformed) };
-    let mut peer = station.peer(address(&mut record, afi == 2)?, peer_asn);
+    let mut peer = bmp.peer(address(&mut record, afi == 2)?, peer_asn);
     let local = Some(Local { address: address(&mut record, afi == 2)?, asn: local_asn });
 
     if matches!(subtype, 0 | 5) {
         match (record.u16("the old state")? == ESTABLISHED, record.u16("the new state")? == ESTABLISHED) {
-            (false, true) => station.peer_up(&peer, local),
-            (true, false) => station.peer_down(&peer),
+            (false, true) => bmp.peer_up(&peer, local),
+            (true, false) => bmp.peer_down(&peer),
             _ => {}
         }
         return Ok(());
@@ -39,9 +39,9 @@ pub(super) fn convert(mut record: Reader, subtype: u16, station: &mut Station) -
         Some(&bgp::UPDATE) => {
             // The session reports an UPDATE that does not parse, and keeps its bytes.
             let path_ids = if subtype >= 8 { families(record, is_wide).unwrap_or_default() } else { vec![] };
-            station.update(&peer, local, message, &path_ids);
+            bmp.update(&peer, local, message, &path_ids);
         }
-        Some(_) => station.mirror(&peer, message),
+        Some(_) => bmp.mirror(&peer, message),
     }
     Ok(())
 }

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 const BUFFER_BYTES: usize = 256 * 1024;
 
 /// Streams a file's content, or standard input for `-`. The first bytes tell the compression, not the name.
-pub(crate) fn open(path: &Path) -> Result<impl BufRead + use<>> {
+pub fn open(path: &Path) -> Result<impl BufRead + use<>> {
     let open = || match path.to_str() {
         Some("-") => decompress(io::stdin()),
         _ => decompress(File::open(path)?),

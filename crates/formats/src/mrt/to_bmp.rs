@@ -16,7 +16,7 @@ pub(super) struct Local {
 }
 
 #[derive(Default)]
-pub(super) struct Station {
+pub(super) struct BmpEncoder {
     pub(super) messages: Vec<u8>,
     /// The time of the current record.
     pub(super) seconds: u32,
@@ -25,7 +25,7 @@ pub(super) struct Station {
     up: HashSet<IpAddr>,
 }
 
-impl Station {
+impl BmpEncoder {
     /// Only a table dump's index gives BGP identifiers.
     pub(super) fn peer(&self, address: IpAddr, asn: u32) -> Peer {
         Peer { bgp_id: Ipv4Addr::UNSPECIFIED, ..Peer::global(address, asn) }

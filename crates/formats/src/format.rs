@@ -1,10 +1,14 @@
-//! Tells what a file is from its first bytes.
+//! Tells what a file is from its first bytes, and chooses its reader.
 
 use std::fmt;
+use std::io::{self, BufRead};
 
 use bmplake_wire::frame::message_length;
 
-use crate::{LARGEST_RECORD, mrt};
+use crate::capture::{self, Container};
+use crate::event::Sink;
+use crate::records::{LARGEST_RECORD, Records};
+use crate::{bmp, mrt};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -17,7 +21,7 @@ pub enum Format {
 /// A file that cannot be imported, and what it seems to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("it is {0}; expected raw BMP, pcap, pcapng or MRT, plain or in gzip, bzip2 or zstd")]
-pub struct Foreign(&'static str);
+pub struct UnsupportedFormat(&'static str);
 
 const OTHERS: [(&[u8], &str); 14] = [
     (b"PAR1", "a Parquet file"),
@@ -40,7 +44,7 @@ impl Format {
     /// How much of a file [`Self::detect`] wants.
     pub const HEAD_BYTES: u64 = 512;
 
-    pub fn detect(head: &[u8]) -> Result<Self, Foreign> {
+    pub fn detect(head: &[u8]) -> Result<Self, UnsupportedFormat> {
         let is_text = |byte: &u8| !byte.is_ascii_control() || byte.is_ascii_whitespace();
         let other = match head {
             [] => "empty",
@@ -59,7 +63,17 @@ impl Format {
             [1 | 2, ..] => "of an unknown kind, or BMP older than version 3",
             _ => "of an unknown kind",
         };
-        Err(Foreign(other))
+        Err(UnsupportedFormat(other))
+    }
+
+    /// Damage is a warning; only the input's and the sink's errors are returned. Raw BMP is dated `now`.
+    pub fn read(self, input: &mut dyn BufRead, now: i64, sink: Sink) -> io::Result<()> {
+        match self {
+            Self::Bmp => bmp::read(input, now, sink),
+            Self::Pcap => capture::read(Container::Pcap, Records::new(input), sink),
+            Self::Pcapng => capture::read(Container::Pcapng, Records::new(input), sink),
+            Self::Mrt => mrt::read(Records::new(input), sink),
+        }
     }
 }
 

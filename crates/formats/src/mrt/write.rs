@@ -5,28 +5,21 @@ use std::io::Write;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use anyhow::{Context, Result};
-use bmplake_query::Database;
 use jiff::Timestamp;
 use serde::Deserialize;
 
-use super::route::{COLUMNS, Route, octets, sized};
-use super::rows;
+use super::record::{BGP4MP_ET, TABLE_DUMP_V2};
+use super::route::{Route, octets, sized};
 
-const TABLE_DUMP_V2: u16 = 13;
 const PEER_INDEX_TABLE: u16 = 1;
 const RIB_IPV4_UNICAST: u16 = 2;
 const RIB_IPV4_UNICAST_ADDPATH: u16 = 8;
-const BGP4MP_ET: u16 = 17;
 const MESSAGE_AS4: u16 = 4;
 const STATE_CHANGE_AS4: u16 = 5;
 const MESSAGE_AS4_ADDPATH: u16 = 9;
 const IDLE: u8 = 1;
 const OPEN_CONFIRM: u8 = 5;
 const ESTABLISHED: u8 = 6;
-
-const PEER: &str = "router, instance, peer_rd, peer_interface, peer_address, peer_asn, peer_bgp_id";
-/// The families that MRT's readers know.
-const IS_PLAIN: &str = "afi IN (1, 2) AND safi IN (1, 2)";
 
 /// MRT knows a peer by its address alone, so the rest only keeps entries apart.
 #[derive(Clone, Deserialize, PartialEq, Eq, PartialOrd, Ord)]
@@ -47,8 +40,9 @@ impl Peer {
     }
 }
 
+/// A route or a peer event. The fields have the names of the archive's columns.
 #[derive(Deserialize)]
-struct Row {
+pub struct Row {
     #[serde(flatten)]
     peer: Peer,
     micros: i64,
@@ -58,7 +52,7 @@ struct Row {
 }
 
 #[derive(Default)]
-struct Tally {
+struct Totals {
     routes: u64,
     left_out: u64,
     lost_communities: u64,
@@ -66,7 +60,7 @@ struct Tally {
     interfaces: BTreeMap<IpAddr, BTreeSet<u32>>,
 }
 
-impl Tally {
+impl Totals {
     fn count(&mut self, row: &Row, is_written: bool) {
         *if is_written { &mut self.routes } else { &mut self.left_out } += 1;
         self.lost_communities += u64::from(row.route.as_ref().is_some_and(Route::has_lost_communities));
@@ -100,14 +94,6 @@ impl Tally {
     }
 }
 
-fn select_routes(from: &str, conditions: &str) -> String {
-    format!(
-        "SELECT {PEER}, rib, epoch_us(received_at) AS micros, action, session_id, seq, nlri_index,
-            CASE WHEN {IS_PLAIN} THEN struct_pack({COLUMNS}) END AS route
-         FROM {from} WHERE {conditions} AND action <> 'end-of-rib'"
-    )
-}
-
 fn record(out: &mut dyn Write, micros: i64, kind: u16, subtype: u16, body: &[u8]) -> Result<()> {
     let seconds = u32::try_from(micros.div_euclid(1_000_000)).context("MRT has no such time")?;
     let fraction = (micros.rem_euclid(1_000_000) as u32).to_be_bytes();
@@ -118,23 +104,16 @@ fn record(out: &mut dyn Write, micros: i64, kind: u16, subtype: u16, body: &[u8]
     )?)
 }
 
-/// The table at `at`, or else the last known. Returns a summary.
-pub(crate) fn write_table(
-    database: &Database,
-    conditions: &str,
+/// Writes the table at `at`, or else of now. Returns a summary.
+///
+/// First comes a row with the action `index` for each peer, and then the routes in order of family and prefix.
+pub fn write_table(
+    rows: impl Iterator<Item = Result<Row>>,
     at: Option<Timestamp>,
     out: &mut dyn Write,
 ) -> Result<String> {
-    // The index of peers comes first, and must be of the same rows even if the archive grows meanwhile.
-    let from = at.map_or("rib".into(), |at| format!("rib_at('{at}')"));
-    let sql = format!(
-        "WITH chosen AS MATERIALIZED ({})
-         FROM (SELECT DISTINCT {PEER}, rib, 0 AS micros, 'index' AS action FROM chosen UNION ALL BY NAME FROM chosen)
-         ORDER BY action <> 'index', route.afi, route.safi, route.prefix_addr, route.prefix_len, route.path_id IS NULL, {PEER}, rib, route.path_id",
-        select_routes(&from, conditions)
-    );
     let now = at.unwrap_or_else(Timestamp::now).as_microsecond();
-    let (mut rows, mut peers) = (rows::<Row>(database, &sql)?.peekable(), BTreeMap::new());
+    let (mut rows, mut peers) = (rows.peekable(), BTreeMap::new());
     let mut index = Vec::new();
     while let Some(Row { peer, .. }) =
         rows.next_if(|row| row.as_ref().is_ok_and(|row| row.action == "index")).transpose()?
@@ -149,7 +128,7 @@ pub(crate) fn write_table(
     let count = u16::try_from(peers.len()).context("an MRT table has at most 65,535 peers; give --router")?;
     record(out, now, TABLE_DUMP_V2, PEER_INDEX_TABLE, &[&[0; 6][..], &count.to_be_bytes(), &index].concat())?;
 
-    let (mut tally, mut sequence) = (Tally::default(), 0u32..);
+    let (mut totals, mut sequence) = (Totals::default(), 0u32..);
     let mut flush = |(subtype, nlri): &(u16, Vec<u8>), entries: &mut Vec<Vec<u8>>| {
         std::mem::take(entries).chunks(u16::MAX.into()).zip(&mut sequence).try_for_each(
             |(entries, number)| {
@@ -167,7 +146,7 @@ pub(crate) fn write_table(
     for row in rows {
         let row = row?;
         let encoded = row.route.as_ref().and_then(|route| Some((route, sized(&route.entry_attributes()?)?)));
-        tally.count(&row, encoded.is_some());
+        totals.count(&row, encoded.is_some());
         let Some((route, attributes)) = encoded else { continue };
         let first = if route.path_id.is_some() { RIB_IPV4_UNICAST_ADDPATH } else { RIB_IPV4_UNICAST };
         let own = (first + 2 * (route.afi - 1) + u16::from(route.safi - 1), route.nlri());
@@ -187,40 +166,13 @@ pub(crate) fn write_table(
         );
     }
     flush(&key, &mut entries)?;
-    Ok(tally.summary())
+    Ok(totals.summary())
 }
 
-/// One record for each route and peer event from `since` to `until`. Returns a summary.
-pub(crate) fn write_updates(
-    database: &Database,
-    [conditions, view, vrf]: [&str; 3],
-    since: Timestamp,
-    until: Option<Timestamp>,
-    out: &mut dyn Write,
-) -> Result<String> {
-    let until = until.map_or(String::new(), |until| {
-        format!("AND received_at <= '{until}' AND date <= bmplake_day('{until}'::TIMESTAMPTZ)")
-    });
-    let conditions = format!(
-        "{conditions} AND instance <> '_unattributed' AND received_at >= '{since}' AND date >= bmplake_day('{since}'::TIMESTAMPTZ) {until}"
-    );
-    // A table's name may come with its routes alone.
-    let peer = "(session_id, instance, bmplake_peer(peer_type, peer_rd, peer_address, peer_interface))";
-    let in_vrf = match vrf {
-        "true" => vrf.into(),
-        _ => format!(
-            "({vrf} OR vrf IS NULL AND {peer} IN (SELECT {peer} FROM routes WHERE {conditions} AND {vrf}))"
-        ),
-    };
-    let sql = format!(
-        "FROM ({} UNION ALL BY NAME
-            SELECT {PEER}, epoch_us(received_at) AS micros, event AS action, session_id, seq FROM peers
-            WHERE {conditions} AND {in_vrf})
-         ORDER BY micros, session_id, seq, action = 'announce', nlri_index",
-        select_routes("routes", &format!("{conditions} AND {view} AND {vrf}"))
-    );
-    let mut tally = Tally::default();
-    for row in rows::<Row>(database, &sql)? {
+/// Writes one record for each route and peer event. Returns a summary.
+pub fn write_updates(rows: impl Iterator<Item = Result<Row>>, out: &mut dyn Write) -> Result<String> {
+    let mut totals = Totals::default();
+    for row in rows {
         let row = row?;
         let (subtype, payload) = match &*row.action {
             "up" => (STATE_CHANGE_AS4, vec![0, OPEN_CONFIRM, 0, ESTABLISHED]),
@@ -232,7 +184,7 @@ pub(crate) fn write_updates(
                     let subtype = if route.path_id.is_some() { MESSAGE_AS4_ADDPATH } else { MESSAGE_AS4 };
                     Some((subtype, [&[0xff; 16][..], &length, &[2], &body].concat()))
                 });
-                tally.count(&row, message.is_some());
+                totals.count(&row, message.is_some());
                 let Some(message) = message else { continue };
                 message
             }
@@ -254,5 +206,5 @@ pub(crate) fn write_updates(
         ];
         record(out, row.micros, BGP4MP_ET, subtype, &body.concat())?;
     }
-    Ok(tally.summary())
+    Ok(totals.summary())
 }

@@ -6,12 +6,7 @@ use bmplake_wire::bgp::community;
 use ipnet::IpNet;
 use serde::Deserialize;
 
-use super::unhex;
-
-pub(super) const COLUMNS: &str = "afi, safi, prefix, prefix_addr, prefix_len, path_id, next_hop, next_hop_link_local,
-    as_path, as_path_text, origin, med, local_pref, atomic_aggregate, aggregator, originator_id, cluster_list, otc, aigp,
-    communities, ext_communities, large_communities,
-    others := [{code: other.type, flags: other.flags, value: hex(other.value)} FOR other IN other_attributes]";
+use crate::hex::unhex;
 
 const WELL_KNOWN: u8 = 0x40;
 const OPTIONAL: u8 = 0x80;

@@ -9,7 +9,7 @@ use bmplake_session::EndReason;
 use super::flow::Flow;
 use super::packet::Segment;
 use super::stream::Output;
-use crate::Sink;
+use crate::event::Sink;
 
 /// For all flows together.
 const MAX_HELD: usize = 256 << 20;

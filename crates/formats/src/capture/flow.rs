@@ -7,7 +7,7 @@ use bmplake_session::EndReason;
 
 use super::packet::Segment;
 use super::stream::{Output, Stream};
-use crate::SECOND;
+use crate::event::SECOND;
 
 /// A hole is given up on once this much waits behind it, or for this long.
 const WINDOW: usize = 32 << 20;

@@ -1,0 +1,18 @@
+//! The field's file formats, in and out, in bounded memory.
+//!
+//! To read, [`open`] decompresses a file, [`Format::detect`] tells its format from its start, and
+//! [`Format::read`] turns it into the [`Event`]s of BMP sessions. The writers in [`bmp`] and [`mrt`] take
+//! iterators of rows.
+
+pub mod bmp;
+mod capture;
+mod decompress;
+mod event;
+mod format;
+mod hex;
+pub mod mrt;
+mod records;
+
+pub use decompress::open;
+pub use event::Event;
+pub use format::{Format, UnsupportedFormat};

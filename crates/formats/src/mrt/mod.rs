@@ -1,0 +1,12 @@
+//! MRT (RFC 6396, RFC 8050): read as a BMP session, and written from rows.
+
+mod dump;
+mod read;
+mod record;
+mod route;
+mod to_bmp;
+mod updates;
+mod write;
+
+pub(crate) use read::{read, record_length};
+pub use write::{Row, write_table, write_updates};

@@ -1,0 +1,55 @@
+//! Cuts a file into records whose headers give their lengths.
+
+use std::io::{self, BufRead, Read};
+
+use crate::event::{Event, Sink};
+
+/// No packet or MRT record comes near this, so a longer one is damage.
+pub(crate) const LARGEST_RECORD: usize = 16 << 20;
+
+pub(crate) struct Records<'a> {
+    input: &'a mut dyn BufRead,
+    record: Vec<u8>,
+    offset: u64,
+    /// Why reading stopped early.
+    problem: Option<String>,
+}
+
+impl<'a> Records<'a> {
+    pub(crate) fn new(input: &'a mut dyn BufRead) -> Self {
+        Self { input, record: Vec::new(), offset: 0, problem: None }
+    }
+
+    /// The next record with its header. `length` counts the header too, and is `None` for a bad one.
+    pub(crate) fn next<const N: usize>(
+        &mut self,
+        length: impl FnOnce(&[u8; N]) -> Option<usize>,
+    ) -> io::Result<Option<&[u8]>> {
+        self.offset += self.record.len() as u64;
+        self.record.clear();
+        if self.input.take(N as u64).read_to_end(&mut self.record)? == 0 {
+            return Ok(None);
+        }
+        if let Some(header) = self.record.first_chunk() {
+            let Some(length) = length(header).filter(|length| (N..=LARGEST_RECORD).contains(length)) else {
+                self.damaged();
+                return Ok(None);
+            };
+            self.input.take((length - N) as u64).read_to_end(&mut self.record)?;
+            if self.record.len() == length {
+                return Ok(Some(&self.record));
+            }
+        }
+        self.problem =
+            Some(format!("cut inside the record at byte {}; what came before is kept", self.offset));
+        Ok(None)
+    }
+
+    pub(crate) fn damaged(&mut self) {
+        self.problem = Some(format!("damaged at byte {}; only what came before is kept", self.offset));
+    }
+
+    pub(crate) fn report(self, sink: Sink) -> io::Result<()> {
+        self.problem.map_or(Ok(()), |problem| sink(Event::Warning(problem)))
+    }
+}
