@@ -7,7 +7,7 @@ use std::time::Duration;
 use std::{io, thread};
 
 use bmplake_archive::upkeep::{Retention, was_interrupted};
-use bmplake_collector::metrics::{Counter, register};
+use bmplake_ingest::metrics::{Counter, register};
 use rustix::process::{Signal, set_parent_process_death_signal, setpriority_process};
 use serde::{Deserialize, Serialize};
 

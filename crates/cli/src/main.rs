@@ -5,17 +5,15 @@
 mod background;
 mod commands;
 mod config;
-mod glass;
-mod http;
 mod logging;
 mod output;
 mod panics;
-mod upload;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use bmplake_query::output::escape_lines;
 use clap::Parser;
 
 #[global_allocator]
@@ -53,7 +51,7 @@ fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if reader_left(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            let _ = writeln!(io::stderr(), "error: {}", output::escape_lines(&format!("{error:#}")));
+            let _ = writeln!(io::stderr(), "error: {}", escape_lines(&format!("{error:#}")));
             ExitCode::FAILURE
         }
     }

@@ -10,7 +10,6 @@ mod connection;
 mod forward;
 mod io;
 mod listen;
-pub mod metrics;
 mod proxy;
 mod settings;
 mod shard;

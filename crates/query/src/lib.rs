@@ -9,6 +9,7 @@ mod database;
 pub mod export;
 pub mod glass;
 mod names;
+pub mod output;
 mod process;
 mod question;
 mod rows;

@@ -8,6 +8,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use bmplake_archive::{Outbox, Progress, Store};
 use bmplake_collector::{Collector, DEFAULT_LISTENER, Listener, Running};
+use bmplake_sinks::upload::Uploader;
+use bmplake_web::monitoring;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
@@ -15,7 +17,6 @@ use crate::Global;
 use crate::background::{Policy, start_upkeep};
 use crate::config::Config;
 use crate::config::values::{Endpoint, Http, Interval, Io};
-use crate::upload::Uploader;
 
 #[derive(Clone, clap::Args)]
 pub(crate) struct Args {
@@ -63,13 +64,13 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
 
     // The ports come first, so that routers which reconnect during a recovery are queued, not refused.
     let collector = Collector::bind(config.collector)?;
-    let http = crate::http::bind(config.http, config.http_chosen)?;
+    let http = monitoring::bind(config.http, config.http_chosen)?;
     let store = Store::open(archive, config.store, &mut log_recovery())?;
     // Collecting matters more than the views, and a full disk must not keep it from starting.
     if let Err(error) = bmplake_query::install_views(archive) {
         tracing::warn!("cannot write views.sql: {error}");
     }
-    let http = http.map(|listener| crate::http::start(listener, store.monitor()));
+    let http = http.map(|listener| monitoring::start(listener, store.monitor()));
     let http = http.transpose().context("cannot serve HTTP")?;
     let running = collector.start(&store)?;
     let uploading = uploader.map(Uploader::start).transpose().context("cannot start uploading")?;

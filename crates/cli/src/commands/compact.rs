@@ -9,12 +9,12 @@ use anyhow::{Result, ensure};
 use bmplake_archive::router_value;
 use bmplake_archive::upkeep::{Access, Decoding, Event, Removed, Upkeep};
 use bmplake_collector::Settings;
+use bmplake_query::output::escape_lines;
 use bmplake_session::Options;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::background::Policy;
 use crate::config::Config;
-use crate::output::escape_lines;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

@@ -9,13 +9,13 @@ use anyhow::{Context, Result, bail, ensure};
 use bmplake_archive::{Import, Importer, NewSession};
 use bmplake_collector::DEFAULT_LISTENER;
 use bmplake_formats::{Event, Format};
+use bmplake_query::output::escape_lines;
 use bmplake_session::Options;
 use clap::builder::NonEmptyStringValueParser;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use sha2::{Digest, Sha256};
 
 use crate::config::Config;
-use crate::output::escape_lines;
 
 /// For each file. A capture with a short snapshot length has a hole in every packet.
 const MAX_WARNINGS: u64 = 50;

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
+use bmplake_query::output::escape_lines;
 use bmplake_query::{Database, returns_rows};
 
 use crate::output::{self, Format};
@@ -37,7 +38,7 @@ pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
     if returns_rows(&sql) {
         return output::print(database.query(&sql)?, args.format);
     }
-    let text = output::escape_lines(&database.execute(&sql)?);
+    let text = escape_lines(&database.execute(&sql)?);
     if args.format == Format::Table {
         return Ok(io::stdout().write_all(text.as_bytes())?);
     }

@@ -1,14 +1,13 @@
 //! `bmplake serve`: the looking glass.
 
-use std::net::TcpListener;
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use bmplake_query::{Database, Limits};
+use bmplake_web::glass;
 
 use crate::config::values::{Count, Endpoint, Interval, Size};
-use crate::glass::{self, Glass};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -35,17 +34,5 @@ pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
     database.query("SELECT 1")?;
     let time = args.query_time.0.min(Duration::from_secs(86_400));
     let database = database.with_limits(Limits { time, memory_bytes: args.query_memory.0 });
-    let listener =
-        TcpListener::bind(args.http.0).with_context(|| format!("cannot listen on {}", args.http.0))?;
-    let address = listener.local_addr()?;
-    if !address.ip().is_loopback() {
-        tracing::warn!("anyone who can reach {address} can read the archive");
-    }
-    listener.set_nonblocking(true)?;
-    let routes = glass::routes(Glass::new(database, address.ip(), args.allow_host, args.queries.0));
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
-        let listener = tokio::net::TcpListener::from_std(listener)?;
-        tracing::info!("serving http://{address}/");
-        axum::serve(listener, routes).await.context("cannot serve the page")
-    })
+    glass::serve(database, args.http.0, args.allow_host, args.queries.0)
 }

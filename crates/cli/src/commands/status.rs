@@ -6,11 +6,11 @@ use std::net::{SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use bmplake_web::monitoring::{SESSIONS_PATH, Session, Sessions};
 use serde_json::json;
 
 use crate::config::Config;
 use crate::config::values::Endpoint;
-use crate::http::{SESSIONS_PATH, Session, Sessions};
 use crate::output::{self, Format};
 
 const WINDOW: Duration = Duration::from_secs(1);

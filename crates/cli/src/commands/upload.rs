@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 
 use anyhow::{Context, Result};
+use bmplake_sinks::upload::Uploader;
 
 use crate::config::Config;
-use crate::upload::Uploader;
 
 pub(crate) fn run(config: &Config) -> Result<()> {
     let mut uploader = Uploader::new(&config.archive, &config.upload)?

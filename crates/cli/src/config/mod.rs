@@ -36,7 +36,7 @@ pub(crate) struct Config {
     pub(crate) upkeep_interval: Option<Duration>,
     pub(crate) prefix_index: bool,
     pub(crate) retention: Retention,
-    pub(crate) upload: crate::upload::Settings,
+    pub(crate) upload: bmplake_sinks::upload::Settings,
 }
 
 impl Default for Config {
@@ -45,13 +45,13 @@ impl Default for Config {
             archive: "./archive".into(),
             store: StoreOptions::default(),
             collector: Settings::default(),
-            http: Some(crate::http::DEFAULT_ADDRESS),
+            http: Some(bmplake_web::monitoring::DEFAULT_ADDRESS),
             http_chosen: false,
             log_format: LogFormat::default(),
             upkeep_interval: Some(Duration::from_secs(3600)),
             prefix_index: true,
             retention: Retention::default(),
-            upload: crate::upload::Settings::default(),
+            upload: bmplake_sinks::upload::Settings::default(),
         }
     }
 }

@@ -1,10 +1,9 @@
 //! The keys of `[upload]`.
 
+use bmplake_sinks::upload::{Settings, Url};
 use serde::Deserialize;
 
 use super::values::{Interval, Region, Service, Text, UseRole};
-use crate::upload::Settings;
-use crate::upload::target::Url;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "an [upload] table")]

@@ -170,7 +170,7 @@ value!(Service(String), "a URL such as \"https://s3.example.net:9000\"", |text| 
 });
 
 value!(Region(String), "a region such as \"eu-central-1\"", |text| {
-    crate::upload::target::is_label(text).then(|| text.to_owned())
+    bmplake_sinks::upload::is_label(text).then(|| text.to_owned())
 });
 
 value!(UseRole(bool), "\"keys\" or \"role\"", |text| match &*text.to_ascii_lowercase() {

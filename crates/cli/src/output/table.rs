@@ -3,10 +3,9 @@
 use std::io::{self, Write};
 
 use anyhow::Result;
+use bmplake_query::output::escape;
 use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
-
-use super::{Rows, escape};
 
 /// The rows that decide the widths. Later ones stream, so memory stays bounded.
 const MEASURED_ROWS: usize = 1000;
@@ -16,9 +15,13 @@ struct Column {
     numeric: bool,
 }
 
-pub(super) fn write(mut rows: Rows, out: &mut impl Write) -> Result<()> {
-    let names: Vec<Value> = rows.columns.iter().map(|name| name.as_str().into()).collect();
-    let measured = rows.values.by_ref().take(MEASURED_ROWS).collect::<Result<Vec<_>, _>>()?;
+pub(super) fn write(
+    columns: &[String],
+    mut rows: impl Iterator<Item = Result<Vec<Value>>>,
+    out: &mut impl Write,
+) -> Result<()> {
+    let names: Vec<Value> = columns.iter().map(|name| name.as_str().into()).collect();
+    let measured = rows.by_ref().take(MEASURED_ROWS).collect::<Result<Vec<_>, _>>()?;
     let mut columns: Vec<_> = names.iter().map(|_| Column { width: 0, numeric: false }).collect();
     for row in measured.iter().chain([&names]) {
         for (column, value) in columns.iter_mut().zip(row) {
@@ -31,7 +34,7 @@ pub(super) fn write(mut rows: Rows, out: &mut impl Write) -> Result<()> {
     write_line(&columns, &names, out)?;
     write_line(&columns, &rule, out)?;
     let mut count = 0u64;
-    for row in measured.into_iter().map(Ok).chain(rows.values) {
+    for row in measured.into_iter().map(Ok).chain(rows) {
         write_line(&columns, &row?, out)?;
         count += 1;
     }

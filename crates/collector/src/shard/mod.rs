@@ -13,6 +13,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use bmplake_archive::{Intake, Throttle};
+use bmplake_ingest::metrics::{Counter, register};
 use bmplake_session::EndReason;
 use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::task::JoinSet;
@@ -25,7 +26,6 @@ use crate::buffers::LargeBuffers;
 use crate::connection::Session;
 use crate::forward::Stations;
 use crate::io::Stream;
-use crate::metrics::{Counter, register};
 use crate::{Backend, Settings, connection};
 
 /// What all shards share.

@@ -1,6 +1,7 @@
-//! The HTTP address: `/metrics`, `/healthz` and `/api/v1/sessions`, served from a thread of their own.
+//! A collector's HTTP address: `/metrics`, `/healthz` and `/api/v1/sessions`, served from a thread of their own.
 
 mod clients;
+mod metrics;
 
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4, TcpListener};
 
@@ -11,31 +12,32 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router, middleware};
 use bmplake_archive::Monitor;
+use bmplake_query::output::escape_lines;
 use serde::{Deserialize, Serialize};
 
-pub(crate) const DEFAULT_ADDRESS: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 11020));
-pub(crate) const SESSIONS_PATH: &str = "/api/v1/sessions";
+pub const DEFAULT_ADDRESS: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 11020));
+pub const SESSIONS_PATH: &str = "/api/v1/sessions";
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Sessions {
-    pub(crate) sessions: Vec<Session>,
+pub struct Sessions {
+    pub sessions: Vec<Session>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Session {
-    pub(crate) session_id: String,
-    pub(crate) router: String,
-    pub(crate) source: Option<SocketAddr>,
-    pub(crate) started_at: String,
-    pub(crate) messages: u64,
-    pub(crate) routes: u64,
-    pub(crate) bytes: u64,
-    pub(crate) errors: u64,
-    pub(crate) warnings: u64,
+pub struct Session {
+    pub session_id: String,
+    pub router: String,
+    pub source: Option<SocketAddr>,
+    pub started_at: String,
+    pub messages: u64,
+    pub routes: u64,
+    pub bytes: u64,
+    pub errors: u64,
+    pub warnings: u64,
 }
 
 /// An address that nobody asked for is not worth refusing to collect.
-pub(crate) fn bind(address: Option<SocketAddr>, chosen: bool) -> Result<Option<TcpListener>> {
+pub fn bind(address: Option<SocketAddr>, chosen: bool) -> Result<Option<TcpListener>> {
     let Some(address) = address else { return Ok(None) };
     match TcpListener::bind(address) {
         Err(error) if !chosen => {
@@ -47,7 +49,7 @@ pub(crate) fn bind(address: Option<SocketAddr>, chosen: bool) -> Result<Option<T
 }
 
 /// Serves until the process ends.
-pub(crate) fn start(listener: TcpListener, monitor: Monitor) -> Result<SocketAddr> {
+pub fn start(listener: TcpListener, monitor: Monitor) -> Result<SocketAddr> {
     let address = listener.local_addr()?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     listener.set_nonblocking(true)?;
@@ -71,7 +73,7 @@ async fn common_headers(mut response: Response) -> Response {
 }
 
 async fn metrics(State(monitor): State<Monitor>) -> Response {
-    match bmplake_collector::metrics::render(&monitor) {
+    match metrics::render(&monitor) {
         Ok(text) => {
             ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text).into_response()
         }
@@ -81,7 +83,7 @@ async fn metrics(State(monitor): State<Monitor>) -> Response {
 
 async fn health(State(monitor): State<Monitor>) -> (StatusCode, String) {
     match monitor.fault() {
-        Some(fault) => (StatusCode::SERVICE_UNAVAILABLE, crate::output::escape_lines(&fault) + "\n"),
+        Some(fault) => (StatusCode::SERVICE_UNAVAILABLE, escape_lines(&fault) + "\n"),
         None => (StatusCode::OK, "ok\n".into()),
     }
 }

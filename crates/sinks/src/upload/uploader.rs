@@ -1,8 +1,5 @@
 //! Empties the archive's outbox into a bucket or a shared directory.
 
-mod send;
-pub(crate) mod target;
-
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
@@ -10,34 +7,20 @@ use std::{fs, io, thread};
 
 use anyhow::{Context, Result};
 use bmplake_archive::Outbox;
-use bmplake_collector::metrics::{Counter, Gauge, register};
+use bmplake_ingest::metrics::{Counter, Gauge, register};
 use object_store::ObjectStoreExt;
 use tokio::runtime::{self, Runtime};
 
-use self::target::{Target, Url};
+use super::send;
+use super::settings::Settings;
+use super::target::Target;
 
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(60);
 const BETWEEN_WARNINGS: Duration = Duration::from_secs(300);
 /// How long a stopping collector waits for its last files to go.
 const LAST_ATTEMPT: Duration = Duration::from_secs(10);
 
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Settings {
-    pub(crate) url: Option<Url>,
-    pub(crate) endpoint: Option<String>,
-    pub(crate) region: String,
-    pub(crate) use_role: bool,
-    pub(crate) interval: Duration,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        let interval = Duration::from_secs(10);
-        Self { url: None, endpoint: None, region: "us-east-1".into(), use_role: false, interval }
-    }
-}
-
-pub(crate) struct Uploader {
+pub struct Uploader {
     archive: PathBuf,
     target: Target,
     runtime: Runtime,
@@ -47,7 +30,7 @@ pub(crate) struct Uploader {
 
 impl Uploader {
     /// `None` if uploading is off.
-    pub(crate) fn new(archive: &Path, settings: &Settings) -> Result<Option<Self>> {
+    pub fn new(archive: &Path, settings: &Settings) -> Result<Option<Self>> {
         let Some(url) = &settings.url else { return Ok(None) };
         Ok(Some(Self {
             archive: archive.into(),
@@ -59,7 +42,7 @@ impl Uploader {
     }
 
     /// Sends all that is queued, and returns how many files that was.
-    pub(crate) fn pass(&mut self) -> Result<usize> {
+    pub fn pass(&mut self) -> Result<usize> {
         let outbox = Outbox::open(&self.archive)
             .with_context(|| format!("cannot open the outbox of {}", self.archive.display()))?;
         let store = self.target.reach(&self.archive)?;
@@ -76,14 +59,14 @@ impl Uploader {
         })
     }
 
-    pub(crate) fn start(self) -> io::Result<Uploading> {
+    pub fn start(self) -> io::Result<UploadThread> {
         let ((stop, stopping), (ending, ended)) = (mpsc::channel(), mpsc::channel());
         let archive = self.archive.clone();
         thread::Builder::new().name("upload".into()).spawn(move || {
             self.run(&stopping);
             drop(ending);
         })?;
-        Ok(Uploading { archive, stop, ended })
+        Ok(UploadThread { archive, stop, ended })
     }
 
     fn run(mut self, stopping: &Receiver<()>) {
@@ -122,15 +105,15 @@ impl Uploader {
 }
 
 /// The collector's uploading thread.
-pub(crate) struct Uploading {
+pub struct UploadThread {
     archive: PathBuf,
     stop: Sender<()>,
     ended: Receiver<()>,
 }
 
-impl Uploading {
+impl UploadThread {
     /// Makes one short, last attempt. An upload that the exit cuts off is repeated later.
-    pub(crate) fn finish(self) {
+    pub fn finish(self) {
         drop(self.stop);
         let _ = self.ended.recv_timeout(LAST_ATTEMPT);
         if let queued @ 1.. = Outbox::count(&self.archive) {

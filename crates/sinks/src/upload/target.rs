@@ -2,48 +2,16 @@
 
 use std::env;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::local::LocalFileSystem;
-use object_store::path::Path as Key;
 use object_store::prefix::PrefixStore;
 use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
 
-use super::Settings;
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Url {
-    Bucket { name: String, prefix: Key },
-    Directory(PathBuf),
-}
-
-impl FromStr for Url {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let url = match text.split_once(":/") {
-            Some((scheme, rest)) if scheme.eq_ignore_ascii_case("s3") => {
-                rest.strip_prefix('/').and_then(|rest| {
-                    let (name, prefix) = rest.split_once('/').unwrap_or((rest, ""));
-                    let prefix = Key::parse(prefix).ok().filter(|_| is_label(name))?;
-                    Some(Self::Bucket { name: name.into(), prefix })
-                })
-            }
-            _ => text.starts_with('/').then(|| Self::Directory(text.into())),
-        };
-        url.ok_or_else(|| "expected \"s3://bucket/prefix\", or a directory's absolute path".into())
-    }
-}
-
-/// Whether a bucket's or a region's name can stand in a URL as it is.
-pub(crate) fn is_label(text: &str) -> bool {
-    text.starts_with(|first: char| first.is_ascii_alphanumeric())
-        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte))
-}
+use super::settings::{Settings, Url};
 
 pub(super) enum Target {
     Bucket(Arc<dyn ObjectStore>),

@@ -1,16 +1,19 @@
 //! One array of objects, an object to a line.
 
-use std::io::Write;
+use std::io::{self, Write};
 
-use anyhow::Result;
 use serde_json::{Map, Value};
 
-use super::{Rows, is_control};
+use super::escape::is_control;
 
-pub(super) fn write(rows: Rows, out: &mut impl Write) -> Result<()> {
+pub fn write<E: From<io::Error>>(
+    columns: &[String],
+    rows: impl Iterator<Item = Result<Vec<Value>, E>>,
+    out: &mut impl Write,
+) -> Result<(), E> {
     let mut empty = true;
-    for row in rows.values {
-        let object: Map<_, _> = rows.columns.iter().cloned().zip(row?).collect();
+    for row in rows {
+        let object: Map<_, _> = columns.iter().cloned().zip(row?).collect();
         write!(out, "{}{}", if empty { "[" } else { ",\n" }, text(&object.into()))?;
         empty = false;
     }

@@ -1,33 +1,21 @@
-//! The process's metrics, as Prometheus reads them. Any module may [`register`] one of its own.
+//! The store's figures and the registered metrics, as Prometheus reads them.
 
 use std::fmt;
-use std::sync::{LazyLock, Mutex, PoisonError};
 
 use bmplake_archive::Monitor;
+use bmplake_ingest::metrics::{Counter, Gauge, PREFIX, encode_registered};
 use bmplake_session::Counts;
 use prometheus_client::encoding::text::encode_registry;
 use prometheus_client::metrics::counter::ConstCounter;
-pub use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::ConstGauge;
-pub use prometheus_client::metrics::gauge::Gauge;
-use prometheus_client::registry::{Metric, Registry};
-
-const PREFIX: &str = "bmplake";
-
-static REGISTERED: LazyLock<Mutex<Registry>> = LazyLock::new(|| Mutex::new(Registry::with_prefix(PREFIX)));
-
-/// Serves `metric` as `bmplake_NAME`, with `_total` after a counter's name. Call it once for each name.
-pub fn register<M: Metric + Clone>(name: &str, help: &str, metric: M) -> M {
-    REGISTERED.lock().unwrap_or_else(PoisonError::into_inner).register(name, help, metric.clone());
-    metric
-}
+use prometheus_client::registry::Registry;
 
 /// Every metric, in the text format 0.0.4.
-pub fn render(monitor: &Monitor) -> Result<String, fmt::Error> {
+pub(super) fn render(monitor: &Monitor) -> Result<String, fmt::Error> {
     let mut text = String::new();
     encode_registry(&mut text, &of_store(monitor))?;
-    encode_registry(&mut text, &REGISTERED.lock().unwrap_or_else(PoisonError::into_inner))?;
+    encode_registered(&mut text)?;
     Ok(with_full_counter_names(&text))
 }
 

@@ -1,8 +1,5 @@
 //! The looking glass's HTTP routes: its page, and the guards around every request.
 
-mod api;
-
-use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::Router;
@@ -12,19 +9,17 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-use bmplake_query::Database;
-use tokio::sync::Semaphore;
 
-/// How many requests may wait for each query that may run.
-const WAITING: usize = 8;
+use super::api;
+use super::state::GlassState;
 
 const POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'";
-const PAGE: &str = include_str!("../../web/index.html");
+const PAGE: &str = include_str!("../../assets/index.html");
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
 macro_rules! asset {
     ($name:literal, $kind:expr) => {
-        (concat!("/assets/", $name), $kind, include_str!(concat!("../../web/", $name)))
+        (concat!("/assets/", $name), $kind, include_str!(concat!("../../assets/", $name)))
     };
 }
 
@@ -42,37 +37,7 @@ const ASSETS: [(&str, &str, &str); 11] = [
     asset!("search.js", SCRIPT),
 ];
 
-pub(crate) struct Glass {
-    database: Database,
-    address: IpAddr,
-    host_names: Vec<String>,
-    admitted: Semaphore,
-    running: Arc<Semaphore>,
-}
-
-impl Glass {
-    pub(crate) fn new(database: Database, address: IpAddr, host_names: Vec<String>, queries: usize) -> Self {
-        let (admitted, running) =
-            (Semaphore::new(queries * (1 + WAITING)), Arc::new(Semaphore::new(queries)));
-        Self { database, address, host_names, admitted, running }
-    }
-
-    /// Another site's name may be made to resolve to this address, and its scripts could then read the archive.
-    fn is_own(&self, authority: &Authority) -> bool {
-        let host = authority.host();
-        match host.trim_matches(['[', ']']).parse::<IpAddr>() {
-            Ok(address) => address.is_loopback() || address == self.address || self.address.is_unspecified(),
-            Err(_) => self
-                .host_names
-                .iter()
-                .map(|name| name.split_once(':').map_or(name.as_str(), |(name, _port)| name))
-                .chain(["localhost"])
-                .any(|name| name.eq_ignore_ascii_case(host)),
-        }
-    }
-}
-
-pub(crate) fn routes(glass: Glass) -> Router {
+pub(super) fn routes(glass: GlassState) -> Router {
     let glass = Arc::new(glass);
     let pages = ["/", "/search", "/history", "/peer"].map(|path| (path, "text/html; charset=utf-8", PAGE));
     let mut routes = Router::new().route("/api/v1/{topic}", get(api::answer));
@@ -82,7 +47,7 @@ pub(crate) fn routes(glass: Glass) -> Router {
     routes.layer(middleware::from_fn_with_state(glass.clone(), guard)).with_state(glass)
 }
 
-async fn guard(State(glass): State<Arc<Glass>>, request: Request, next: Next) -> Response {
+async fn guard(State(glass): State<Arc<GlassState>>, request: Request, next: Next) -> Response {
     let host = request.headers().get(header::HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
     if !host.is_some_and(|host| glass.is_own(&host)) {
         return (StatusCode::FORBIDDEN, "This host name is not allowed; see --allow-host.\n").into_response();

@@ -2,14 +2,18 @@
 
 use std::io::{self, Write};
 
-use anyhow::Result;
 use serde_json::Value;
 
-use super::{Rows, escape, json};
+use super::escape::escape;
+use super::json;
 
-pub(super) fn write(rows: Rows, out: &mut impl Write) -> Result<()> {
-    write_line(&rows.columns.iter().map(|name| name.as_str().into()).collect::<Vec<_>>(), out)?;
-    for row in rows.values {
+pub fn write<E: From<io::Error>>(
+    columns: &[String],
+    rows: impl Iterator<Item = Result<Vec<Value>, E>>,
+    out: &mut impl Write,
+) -> Result<(), E> {
+    write_line(&columns.iter().map(|name| name.as_str().into()).collect::<Vec<_>>(), out)?;
+    for row in rows {
         write_line(&row?, out)?;
     }
     Ok(())

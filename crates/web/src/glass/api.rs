@@ -8,30 +8,36 @@ use axum::extract::{Path, Query, State};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bmplake_query::glass::{Parameters, Topic};
+use bmplake_query::output;
 use bmplake_query::{Error, Rows};
 use serde_json::{Map, Value, json};
 
-use super::Glass;
-use crate::output::{self, Format};
+use super::state::GlassState;
 
 const PAGE_ROWS: u64 = 100;
 const MOST_PAGE_ROWS: u64 = 1_000;
 /// A download is built in memory.
 const MOST_DOWNLOAD_ROWS: u64 = 100_000;
 
-pub(super) struct Refusal(StatusCode, String);
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Csv,
+    Json,
+}
 
-impl IntoResponse for Refusal {
+pub(super) struct ApiError(StatusCode, String);
+
+impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         (self.0, Json(json!({ "error": self.1 }))).into_response()
     }
 }
 
-fn bad(why: impl ToString) -> Refusal {
-    Refusal(StatusCode::BAD_REQUEST, why.to_string())
+fn bad(why: impl ToString) -> ApiError {
+    ApiError(StatusCode::BAD_REQUEST, why.to_string())
 }
 
-fn failed(error: impl Into<anyhow::Error>) -> Refusal {
+fn failed(error: impl Into<anyhow::Error>) -> ApiError {
     let error = error.into();
     let status = match error.downcast_ref() {
         Some(Error::TimedOut(_)) => StatusCode::GATEWAY_TIMEOUT,
@@ -39,16 +45,16 @@ fn failed(error: impl Into<anyhow::Error>) -> Refusal {
         Some(Error::Failed(text)) if text.contains("Retention has removed") => StatusCode::BAD_REQUEST,
         _ => StatusCode::INTERNAL_SERVER_ERROR,
     };
-    Refusal(status, format!("{error:#}"))
+    ApiError(status, format!("{error:#}"))
 }
 
 pub(super) async fn answer(
-    State(glass): State<Arc<Glass>>,
+    State(glass): State<Arc<GlassState>>,
     Path(name): Path<String>,
     Query(mut given): Query<BTreeMap<String, String>>,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ApiError> {
     let topic: Topic = serde_json::from_value(json!(name))
-        .map_err(|error| Refusal(StatusCode::NOT_FOUND, error.to_string()))?;
+        .map_err(|error| ApiError(StatusCode::NOT_FOUND, error.to_string()))?;
     given.retain(|_, value| !value.is_empty());
     let format = match given.remove("format").as_deref() {
         None => None,
@@ -70,7 +76,7 @@ pub(super) async fn answer(
     let sql = parameters.sql(topic, offset, fetched.min(MOST_DOWNLOAD_ROWS + 1)).map_err(bad)?;
     let scope = parameters.scope().map_err(bad)?;
 
-    let busy = || Refusal(StatusCode::SERVICE_UNAVAILABLE, "too many queries are waiting; try again".into());
+    let busy = || ApiError(StatusCode::SERVICE_UNAVAILABLE, "too many queries are waiting; try again".into());
     let _admitted = glass.admitted.try_acquire().map_err(|_| busy())?;
     let turn = glass.running.clone().acquire_owned().await.map_err(|_| busy())?;
     let glass = glass.clone();
@@ -86,7 +92,7 @@ pub(super) async fn answer(
     tokio::task::spawn_blocking(work).await.map_err(failed)?
 }
 
-fn page(rows: Rows, sql: String, limit: u64) -> Result<Response, Refusal> {
+fn page(rows: Rows, sql: String, limit: u64) -> Result<Response, ApiError> {
     let columns = rows.columns().to_vec();
     let objects = rows.map(|row| Ok(columns.iter().cloned().zip(row.map_err(failed)?).collect()));
     let mut rows: Vec<Map<String, Value>> = objects.collect::<Result<_, _>>()?;
@@ -95,9 +101,15 @@ fn page(rows: Rows, sql: String, limit: u64) -> Result<Response, Refusal> {
     Ok(Json(json!({ "sql": sql, "rows": rows, "more": more })).into_response())
 }
 
-fn download(rows: Rows, name: &str, format: Format) -> Result<Response, Refusal> {
-    let mut body = Vec::new();
-    if output::write(rows, format, &mut body).map_err(failed)? > MOST_DOWNLOAD_ROWS {
+fn download(rows: Rows, name: &str, format: Format) -> Result<Response, ApiError> {
+    let (columns, mut body, mut count) = (rows.columns().to_vec(), Vec::new(), 0);
+    let rows = rows.inspect(|_| count += 1);
+    let written = match format {
+        Format::Csv => output::csv::write(&columns, rows, &mut body),
+        Format::Json => output::json::write(&columns, rows, &mut body),
+    };
+    written.map_err(failed)?;
+    if count > MOST_DOWNLOAD_ROWS {
         return Err(bad(format!(
             "a download has at most {MOST_DOWNLOAD_ROWS} rows: narrow it, give limit and offset, or use `bmplake query`"
         )));

@@ -1,0 +1,9 @@
+//! Copies the archive's files to a bucket or a shared directory.
+
+mod send;
+mod settings;
+mod target;
+mod uploader;
+
+pub use settings::{Settings, Url, is_label};
+pub use uploader::{UploadThread, Uploader};
