@@ -10,11 +10,12 @@ mod output;
 mod panics;
 
 use std::io::{self, Write};
-use std::path::PathBuf;
 use std::process::ExitCode;
 
 use bmplake_query::output::escape_lines;
-use clap::Parser;
+use clap::{CommandFactory, Parser};
+
+use crate::config::Global;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -29,25 +30,10 @@ struct Cli {
     command: commands::Command,
 }
 
-/// The flags that every command takes. A flag beats the configuration file, which beats the default.
-#[derive(clap::Args)]
-#[command(next_help_heading = "Global options")]
-struct Global {
-    /// The archive's directory [default: ./archive]
-    #[arg(long, global = true, value_name = "DIR")]
-    archive: Option<PathBuf>,
-    /// A TOML configuration file
-    #[arg(long, global = true, value_name = "FILE")]
-    config: Option<PathBuf>,
-    /// How the log on standard error is written [default: text]
-    #[arg(long, global = true, value_name = "text|json")]
-    log_format: Option<logging::LogFormat>,
-}
-
 fn main() -> ExitCode {
     panics::end_the_process();
     let Cli { global, command } = Cli::parse();
-    match command.run(&global) {
+    match command.run(&global, Cli::command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if reader_left(&error) => ExitCode::SUCCESS,
         Err(error) => {

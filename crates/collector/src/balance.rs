@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tokio::sync::mpsc::{self, OwnedPermit, Receiver, Sender};
 
-use crate::connection::Session;
+use crate::session::Session;
 
 /// Sessions that may be on their way to one shard at a time.
 const ARRIVALS: usize = 4;

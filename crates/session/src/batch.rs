@@ -5,40 +5,14 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use crate::Problem;
 use crate::record::{
     Envelope, Marks, Message, PeerEvent, RouteRun, SessionEvent, Source, StatsReport, TlvRef,
 };
+use crate::{Problem, Span};
 
 /// The UTC day of a time in Unix microseconds, counted from 1970.
 pub fn day_of(micros: i64) -> i64 {
     micros.div_euclid(86_400_000_000)
-}
-
-/// Some of a batch's bytes. An empty span stands for an absent value.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Span {
-    pub start: u32,
-    pub length: u32,
-}
-
-impl Span {
-    /// Where `inner`, a slice of `outer` or an empty one, lies.
-    #[inline]
-    pub(crate) fn within(outer: &[u8], inner: &[u8]) -> Self {
-        let start = if inner.is_empty() { 0 } else { inner.as_ptr().addr() - outer.as_ptr().addr() };
-        Self { start: start as u32, length: inner.len() as u32 }
-    }
-
-    #[inline]
-    pub fn is_empty(self) -> bool {
-        self.length == 0
-    }
-
-    #[inline]
-    pub fn range(self) -> Range<usize> {
-        self.start as usize..self.start as usize + self.length as usize
-    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]

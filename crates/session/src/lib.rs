@@ -13,11 +13,14 @@ mod peers;
 mod problem;
 pub mod record;
 mod session;
+mod span;
+mod state;
 
-pub use batch::{Batch, Counts, Instance, Part, Span, day_of};
+pub use batch::{Batch, Counts, Instance, Part, day_of};
 pub use options::{Clash, Limits, Numbers, Options};
 pub use origin::Origin;
 pub use path_ids::{PathIds, agreed_path_ids};
 pub use problem::{Problem, Warning};
 pub use record::EndReason;
 pub use session::Session;
+pub use span::Span;

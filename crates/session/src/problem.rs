@@ -87,3 +87,14 @@ pub enum Warning {
     #[error("further warnings were left out")]
     More,
 }
+
+/// Keeps a message of many faulty TLVs from growing into a list of as many texts.
+const MAX_WARNINGS: usize = 16;
+
+#[cold]
+pub(crate) fn note(warnings: &mut Vec<Warning>, warning: Warning) {
+    let warning = if warnings.len() < MAX_WARNINGS { warning } else { Warning::More };
+    if !warnings.contains(&warning) {
+        warnings.push(warning);
+    }
+}

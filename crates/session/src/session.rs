@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::decode::Decoder;
 use crate::peers::Peers;
 use crate::record::{EndReason, SessionEventKind};
+use crate::state::State;
 use crate::{Batch, Options, day_of};
 
 /// Its serialized form is the journal's checkpoint, so a change to it, or to any type in it, needs
@@ -21,18 +22,6 @@ pub struct Session {
     last_time: i64,
     #[serde(skip)]
     kernel: Kernel,
-}
-
-/// What decoding a message reads and changes.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct State {
-    pub(crate) options: Options,
-    pub(crate) next_seq: i64,
-    pub(crate) peers: Peers,
-    pub(crate) revisions: RevisionSet,
-    /// The last Sequence TLV's value, and its message's `seq`.
-    pub(crate) last_sequence: Option<(u64, i64)>,
-    pub(crate) sys_name: Option<Vec<u8>>,
 }
 
 impl Session {

@@ -1,3 +1,5 @@
+//! What can be wrong with bytes.
+
 use crate::bgp::Family;
 
 /// Why bytes could not be decoded, and where in their message.

@@ -6,18 +6,13 @@
 
 pub mod bgp;
 pub mod bmp;
+mod compare;
 pub mod encode;
 mod error;
 pub mod frame;
 mod reader;
 pub mod text;
 
+pub use compare::same_bytes;
 pub use error::{Error, Fault};
 pub use reader::Reader;
-
-/// `a == b`, for bytes that are often empty. An empty slice's pointer may dangle, and glibc's AVX-512
-/// `memcmp` then takes as long as decoding a whole message.
-#[inline(always)]
-pub fn same_bytes(a: &[u8], b: &[u8]) -> bool {
-    a.len() == b.len() && (a.is_empty() || a == b)
-}

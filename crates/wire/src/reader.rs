@@ -1,3 +1,5 @@
+//! Reads fields without passing the end of the bytes.
+
 use crate::{Error, Fault};
 
 /// A bounds-checked cursor that knows its offset in the enclosing message.

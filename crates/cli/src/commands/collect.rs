@@ -13,10 +13,9 @@ use bmplake_web::monitoring;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
-use crate::Global;
 use crate::background::{Policy, start_upkeep};
-use crate::config::Config;
 use crate::config::values::{Endpoint, Http, Interval, Io};
+use crate::config::{Config, Global};
 
 #[derive(Clone, clap::Args)]
 pub(crate) struct Args {

@@ -4,20 +4,18 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use clap::CommandFactory;
+use clap::Command;
 use clap_complete::Shell;
 
-use crate::Cli;
-
-pub(crate) fn man(directory: &Path) -> Result<()> {
+pub(crate) fn man(definition: Command, directory: &Path) -> Result<()> {
     std::fs::create_dir_all(directory)
-        .and_then(|()| clap_mangen::generate_to(Cli::command(), directory))
+        .and_then(|()| clap_mangen::generate_to(definition, directory))
         .with_context(|| format!("cannot write in {}", directory.display()))
 }
 
-pub(crate) fn completions(shell: Shell) -> Result<()> {
+pub(crate) fn completions(mut definition: Command, shell: Shell) -> Result<()> {
     // The generator panics where it cannot write.
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Cli::command(), "bmplake", &mut script);
+    clap_complete::generate(shell, &mut definition, "bmplake", &mut script);
     Ok(io::stdout().write_all(&script)?)
 }

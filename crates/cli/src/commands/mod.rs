@@ -14,8 +14,7 @@ mod upload;
 
 use anyhow::Result;
 
-use crate::Global;
-use crate::config::Config;
+use crate::config::{Config, Global};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -50,7 +49,8 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub(crate) fn run(self, global: &Global) -> Result<()> {
+    /// `definition` gives the whole command line, for the commands that describe it.
+    pub(crate) fn run(self, global: &Global, definition: fn() -> clap::Command) -> Result<()> {
         let config = Config::load(global)?;
         crate::logging::start(config.log_format);
         match self {
@@ -66,8 +66,8 @@ impl Command {
             Self::Import(args) => import::run(args, &config),
             Self::Serve(args) => serve::run(args, &config.archive),
             Self::Replay(args) => replay::run(args),
-            Self::Completions { shell } => manual::completions(shell),
-            Self::Man { directory } => manual::man(&directory),
+            Self::Completions { shell } => manual::completions(definition(), shell),
+            Self::Man { directory } => manual::man(definition(), &directory),
         }
     }
 }

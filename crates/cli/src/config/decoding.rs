@@ -4,7 +4,7 @@ use bmplake_session::Options;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::file::Fault;
+use super::fault::Fault;
 use super::values::{Name, PeerTypeNumber, Text, TlvNumber, TlvRevision};
 
 type Key<T> = Option<Spanned<Text<T>>>;

@@ -1,25 +1,18 @@
 //! The file's keys, and how they change the defaults.
 
-use std::ops::Range;
-
 use bmplake_collector::Router;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::Config;
 use super::decoding::Decoding;
+use super::fault::Fault;
+use super::resolved::Config;
 use super::transport::{ForwardEntry, ListenerEntry};
 use super::upload::Upload;
 use super::values::{
     Address, Age, Count, HostName, Http, Interval, Io, Keepalive, MessageSize, Name, Network, Port, Quota,
     Schedule, Size, Text, Threads, UseSysName,
 };
-
-/// What is wrong, and at which bytes of the text.
-pub(super) struct Fault {
-    pub(super) span: Range<usize>,
-    pub(super) message: String,
-}
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]

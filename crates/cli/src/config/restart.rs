@@ -1,6 +1,6 @@
 //! The settings that a running collector cannot change.
 
-use super::Config;
+use super::resolved::Config;
 
 impl Config {
     /// Names what differs in `new` and takes a restart.

@@ -4,7 +4,7 @@ use bmplake_collector::{Forward, Listener, Tls};
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::file::Fault;
+use super::fault::Fault;
 use super::values::{ClientOptional, Endpoint, Name, Network, Station, Text};
 
 #[derive(Deserialize)]

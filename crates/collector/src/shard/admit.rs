@@ -1,48 +1,25 @@
 //! From a new connection to a session: the PROXY header, the allow list, TLS and the router's certificate.
 
-use std::io;
 use std::net::{SocketAddr, TcpStream};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustls::pki_types::DnsName;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::task::JoinSet;
 use tokio::time::{sleep_until, timeout};
 use tokio_rustls::TlsAcceptor;
 
-use super::Shard;
-use crate::connection::{self, Session};
+use super::connection;
+use super::refusal::Refusal;
+use super::shared::Entrance;
+use super::state::Shard;
 use crate::io::{Stream, tls};
+use crate::session::Session;
 use crate::{Listener, listen, proxy};
 
 /// At shutdown, a handshake may be all that stands before bytes that have already arrived.
 const LAST_HANDSHAKE: Duration = Duration::from_secs(1);
-
-/// A listener's settings, with its files read.
-pub(crate) struct Entrance {
-    pub(crate) listener: Listener,
-    pub(crate) tls: Option<TlsAcceptor>,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub(super) enum Refusal {
-    #[error("its address is not in the allow list")]
-    NotAllowed,
-    #[error("the limit of {0} sessions is reached")]
-    Full(usize),
-    #[error("no valid PROXY header: {0}")]
-    Proxy(io::Error),
-    #[error("the TLS handshake failed: {0}")]
-    Tls(io::Error),
-    #[error("it took longer than handshake_timeout")]
-    Slow,
-    #[error("it showed no client certificate for {}", .0.as_ref())]
-    Unproven(DnsName<'static>),
-    #[error(transparent)]
-    Socket(#[from] io::Error),
-}
 
 impl Shard {
     pub(super) fn admit(
@@ -136,7 +113,12 @@ impl Shard {
         if let Some(name) = demanded.filter(|name| !matches!(stream, Stream::Tls(tls) if tls.proves(name))) {
             return Err(Refusal::Unproven(name.clone()));
         }
-        Ok(Session::start(self, settings.identify(source, listener), seat, self.common.stations.open(source)))
+        Ok(Session::start(
+            &self.intake,
+            settings.identify(source, listener),
+            seat,
+            self.common.stations.open(source),
+        ))
     }
 }
 

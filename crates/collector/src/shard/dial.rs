@@ -10,10 +10,11 @@ use tokio::net::TcpStream;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, timeout};
 
-use super::Shard;
-use super::admit::Refusal;
-use crate::connection::{self, Session};
+use super::connection;
+use super::refusal::Refusal;
+use super::state::Shard;
 use crate::io::Stream;
+use crate::session::Session;
 use crate::{DEFAULT_LISTENER, listen};
 
 const FIRST_PAUSE: Duration = Duration::from_secs(1);

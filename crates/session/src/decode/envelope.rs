@@ -2,7 +2,7 @@
 
 use bmplake_wire::bmp::{Revision, RouteTlv, Timestamp, Tlv};
 
-use super::{Decoder, Subject};
+use super::decoder::{Decoder, Subject};
 use crate::Warning;
 
 impl<'a> Decoder<'a> {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use bmplake_wire::bmp::{self, PeerDown, PeerHeader, PeerUp, Revision, Tlv, info};
 use bmplake_wire::{Error, Fault, Reader, bgp};
 
-use super::{Decoder, Subject};
+use super::decoder::{Decoder, Resolved, Subject};
 use crate::peers::BASE;
 use crate::record::{Heading, PeerEvent, SessionEvent, SessionEventKind, StatsReport, TlvRef};
 use crate::{Warning, agreed_path_ids};
@@ -150,7 +150,7 @@ impl<'a> Decoder<'a> {
         is_up: bool,
         tlvs: Reader<'a>,
         fault: Option<Error>,
-    ) -> Result<super::Resolved, Error> {
+    ) -> Result<Resolved, Error> {
         if let Some(error) = fault {
             self.warn(Warning::Tolerated(error));
         }
@@ -254,13 +254,6 @@ impl<'a> Decoder<'a> {
             }
         }
         Ok(&entries[..entries.len() - reader.len()])
-    }
-
-    #[inline]
-    pub(super) fn expect_end(&mut self, rest: Reader) {
-        if !rest.is_empty() {
-            self.warn(Warning::TrailingBytes(rest.len() as u32));
-        }
     }
 
     fn route_mirroring(&mut self, mut message: PeerMessage<'a>) -> Result<(), Error> {

@@ -4,7 +4,7 @@ use bmplake_wire::Fault;
 use bmplake_wire::bmp::Tlv;
 use foldhash::HashMap;
 
-use super::{Decoder, note};
+use crate::problem::note;
 use crate::record::{Marks, RouteRun, Source, TlvRef};
 use crate::{Part, Span, Warning};
 
@@ -37,6 +37,12 @@ impl Mark {
 
 /// An NLRI's number, whether it is named through a group, and a position in [`Marker::indexed`].
 type Attachment = (u32, bool, u32);
+
+/// What limits the growth of a message as its TLVs are copied to routes.
+pub(super) struct Bounds {
+    pub(super) message_bytes: usize,
+    pub(super) expanded_bytes: u32,
+}
 
 /// One message's TLVs.
 #[derive(Default)]
@@ -209,45 +215,43 @@ impl Marker {
             (previous, start) = (Some(own), start + length as u32);
         }
     }
-}
 
-impl Decoder<'_> {
-    /// Marks the runs from `first_run` on. `routes` is their number if the whole UPDATE was decoded;
+    /// Gives the TLVs to the runs from `first_run` on. `routes` is their number if the whole UPDATE was decoded;
     /// otherwise indexes cannot be trusted (draft-ietf-grow-bmp-tlv section 4.3).
-    #[inline(never)]
-    pub(super) fn mark_routes(
+    #[inline]
+    pub(super) fn assign(
         &mut self,
-        part: usize,
+        part: &mut Part,
         first_run: usize,
         routes: Option<u32>,
+        bytes: &[u8],
+        Bounds { message_bytes, expanded_bytes }: Bounds,
+        warnings: &mut Vec<Warning>,
     ) -> Result<(), Fault> {
-        let (part, marker, warnings) =
-            (&mut self.parts.list[part], &mut self.scratch.marks, &mut self.scratch.warnings);
-        marker.attachments.clear();
-        if let Some(routes) = routes.filter(|_| !marker.indexed.is_empty()) {
-            marker.attach(self.bytes, routes, self.message.len() * ATTACHMENTS_PER_BYTE, warnings)?;
+        self.attachments.clear();
+        if let Some(routes) = routes.filter(|_| !self.indexed.is_empty()) {
+            self.attach(bytes, routes, message_bytes * ATTACHMENTS_PER_BYTE, warnings)?;
         }
         let rows: u64 = part.runs[first_run..].iter().map(|run| u64::from(run.routes)).sum();
-        let own =
-            marker.attachments.iter().map(|&(.., position)| marker.indexed[position as usize].1.weight());
-        let expanded = own.sum::<u64>() + rows * marker.common.iter().map(|mark| mark.weight()).sum::<u64>();
-        if expanded > self.state.options.limits.expanded_bytes.into() {
+        let own = self.attachments.iter().map(|&(.., position)| self.indexed[position as usize].1.weight());
+        let expanded = own.sum::<u64>() + rows * self.common.iter().map(|mark| mark.weight()).sum::<u64>();
+        if expanded > expanded_bytes.into() {
             return Err(Fault::Limit("expanded_bytes"));
         }
-        marker.runs.clear();
-        marker.runs.extend(part.runs.drain(first_run..));
-        if marker.runs.len() > 1 && !marker.attachments.is_empty() {
+        self.runs.clear();
+        self.runs.extend(part.runs.drain(first_run..));
+        if self.runs.len() > 1 && !self.attachments.is_empty() {
             note(warnings, Warning::IndexAcrossFields);
         }
-        let mut rest = &marker.attachments[..];
-        for mut run in marker.runs.iter().copied() {
+        let mut rest = &self.attachments[..];
+        for mut run in self.runs.iter().copied() {
             let own;
             (own, rest) = rest.split_at(rest.partition_point(|own| own.0 < run.first_index + run.routes));
             if own.is_empty() {
-                marker.apply(&[], &mut run, part, self.bytes, warnings);
+                self.apply(&[], &mut run, part, bytes, warnings);
                 part.runs.push(run);
             } else {
-                marker.split(run, own, part, self.bytes, warnings);
+                self.split(run, own, part, bytes, warnings);
             }
         }
         Ok(())

@@ -4,8 +4,8 @@ use bmplake_wire::bgp::{self, Capability};
 use bmplake_wire::bmp::{self, Revision, RouteTlv, RouteTlvs, RxPeer, Timestamp, Tlv};
 use bmplake_wire::{Error, Fault, Reader};
 
-use super::marks::Mark;
-use super::{Decoder, Subject};
+use super::decoder::{Decoder, Subject};
+use super::marks::{Bounds, Mark};
 use crate::record::TlvRef;
 use crate::{PathIds, Warning};
 
@@ -59,6 +59,22 @@ impl<'a> Decoder<'a> {
         }
         self.state.peers.tags_routes |= !subject.instance.is_empty();
         repeated.map_or(update, Err)
+    }
+
+    /// Gives the message's TLVs to the runs that its UPDATE has added.
+    #[inline(never)]
+    pub(super) fn assign_tlvs(
+        &mut self,
+        part: usize,
+        first_run: usize,
+        routes: Option<u32>,
+    ) -> Result<(), Fault> {
+        let bounds = Bounds {
+            message_bytes: self.message.len(),
+            expanded_bytes: self.state.options.limits.expanded_bytes,
+        };
+        let (part, warnings) = (&mut self.parts.list[part], &mut self.scratch.warnings);
+        self.scratch.marks.assign(part, first_run, routes, self.bytes, bounds, warnings)
     }
 
     #[inline(never)]

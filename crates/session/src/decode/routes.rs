@@ -5,7 +5,7 @@ use bmplake_wire::bmp::{PeerHeader, Rib};
 use bmplake_wire::frame::Frame;
 use bmplake_wire::{Error, Fault, Reader};
 
-use super::{Decoder, Resolved, Subject};
+use super::decoder::{Decoder, Resolved, Subject};
 use crate::path_ids::{self, PathIds};
 use crate::record::{Heading, RouteRun};
 use crate::{Span, Warning};
@@ -125,7 +125,7 @@ impl<'a> Decoder<'a> {
         }
         if has_tlvs && !self.scratch.marks.is_empty() {
             let is_whole = self.error.is_none() && update.attribute_overrun.is_none();
-            self.mark_routes(resolved.part, first_run, is_whole.then_some(routes))
+            self.assign_tlvs(resolved.part, first_run, is_whole.then_some(routes))
                 .map_err(|fault| body.error(fault))?;
         }
         Ok(())

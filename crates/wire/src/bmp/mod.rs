@@ -1,12 +1,14 @@
 //! Views of BMP messages.
 
+mod detection;
 mod numbering;
 mod peer;
 mod stats;
 mod tlv;
 mod values;
 
-pub use numbering::{Revision, RevisionSet, RouteTlv};
+pub use detection::RevisionSet;
+pub use numbering::{Revision, RouteTlv};
 pub use peer::{InterfacePeerTypes, PeerDown, PeerHeader, PeerType, PeerUp, Rib};
 pub use stats::{Stat, StatValue};
 pub use tlv::{RouteTlvs, Tlv, TlvType};

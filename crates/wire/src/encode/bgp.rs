@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use super::{length8, length16};
+use super::fields::{length8, length16};
 
 /// Stands in for a four-byte AS number in a two-byte field (RFC 6793).
 const AS_TRANS: u16 = 23456;

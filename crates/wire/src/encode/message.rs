@@ -2,18 +2,8 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use super::{Capability, Family, Open, Peer, Tlv, ip, length32, padded};
-
-/// BMP v3, or v4 as one revision of draft-ietf-grow-bmp-tlv numbers it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Dialect {
-    #[default]
-    V3,
-    Rev17,
-    Rev19,
-    Rev20,
-    Rev21,
-}
+use super::fields::{ip, length32, padded};
+use super::{Capability, Dialect, Family, Open, Peer, Tlv};
 
 #[derive(Clone, Debug)]
 pub struct PeerUp {

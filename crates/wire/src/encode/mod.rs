@@ -14,50 +14,17 @@
 //! ```
 
 pub mod bgp;
+mod dialect;
+mod fields;
 mod message;
 mod peer;
 mod tlv;
 mod update;
 
 pub use bgp::{AddPath, Capability, Family, Open};
-pub use message::{Dialect, PeerDown, PeerUp, Stat};
+pub use dialect::Dialect;
+pub use fields::ip;
+pub use message::{PeerDown, PeerUp, Stat};
 pub use peer::{Peer, rd};
 pub use tlv::{RxPeer, Tlv, TlvType};
 pub use update::{Attributes, Nlri, RawAttribute, Segment, Update};
-
-use std::net::IpAddr;
-
-/// Parses an address literal.
-///
-/// # Panics
-/// If `text` is not an address.
-pub fn ip(text: &str) -> IpAddr {
-    text.parse().unwrap_or_else(|_| panic!("{text:?} is not an IP address"))
-}
-
-fn octets(address: IpAddr) -> Vec<u8> {
-    match address {
-        IpAddr::V4(v4) => v4.octets().to_vec(),
-        IpAddr::V6(v6) => v6.octets().to_vec(),
-    }
-}
-
-/// BMP's 16-byte address field, with IPv4 in the last four bytes.
-fn padded(address: IpAddr) -> [u8; 16] {
-    match address {
-        IpAddr::V4(v4) => u128::from(v4.to_bits()).to_be_bytes(),
-        IpAddr::V6(v6) => v6.octets(),
-    }
-}
-
-fn length8(length: usize) -> u8 {
-    u8::try_from(length).expect("too long for a one-byte length")
-}
-
-fn length16(length: usize) -> [u8; 2] {
-    u16::try_from(length).expect("too long for a two-byte length").to_be_bytes()
-}
-
-fn length32(length: usize) -> [u8; 4] {
-    u32::try_from(length).expect("too long for a four-byte length").to_be_bytes()
-}

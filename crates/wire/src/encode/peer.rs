@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use super::{ip, padded};
+use super::fields::{ip, padded};
 
 /// A type 0 route distinguisher, `administrator:number`.
 pub fn rd(administrator: u16, number: u32) -> u64 {

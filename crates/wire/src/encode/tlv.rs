@@ -2,7 +2,8 @@
 
 use std::net::{IpAddr, Ipv6Addr};
 
-use super::{Capability, Dialect, length8, length16, octets};
+use super::fields::{length8, length16, octets};
+use super::{Capability, Dialect};
 
 const ENTERPRISE_BIT: u16 = 0x8000;
 const GROUP_BIT: u16 = 0x8000;

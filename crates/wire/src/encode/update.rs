@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::bgp::{self, Family};
-use super::{ip, length8, length16, octets};
+use super::fields::{ip, length8, length16, octets};
 
 const WELL_KNOWN: u8 = 0x40;
 const OPTIONAL: u8 = 0x80;

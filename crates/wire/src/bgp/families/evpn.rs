@@ -1,6 +1,6 @@
 //! EVPN route types 1 to 4 (RFC 7432 section 7) and 5 (RFC 9136 section 3.1).
 
-use super::{Context, Description, address, bytes, number};
+use super::description::{Context, Description, address, bytes, number};
 use crate::bgp::Prefix;
 use crate::{Reader, text};
 

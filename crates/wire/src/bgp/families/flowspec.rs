@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::{Context, Description, bytes, number};
+use super::description::{Context, Description, bytes, number};
 use crate::bgp::{Family, Prefix};
 use crate::{Reader, text};
 

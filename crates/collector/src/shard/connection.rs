@@ -6,20 +6,19 @@ use std::io;
 use std::net::TcpStream;
 use std::os::fd::AsFd;
 use std::pin::pin;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use bmplake_archive::{NewSession, Recorder};
+use bmplake_archive::Recorder;
 use bmplake_session::EndReason;
 use rustix::net::Shutdown;
-use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio::time::sleep;
-use tracing::field::display;
 
+use super::state::Shard;
 use crate::balance::{Load, Place};
 use crate::buffers::{LARGEST, SMALL};
 use crate::forward::Copies;
 use crate::io::Stream;
-use crate::shard::Shard;
+use crate::session::{Session, now};
 
 /// At shutdown a session is read until it has been quiet for this long, or the deadline has passed.
 const DRAIN_QUIET: Duration = Duration::from_millis(250);
@@ -28,42 +27,8 @@ const DRAIN_DEADLINE: Duration = Duration::from_secs(5);
 /// How much a busy session reads between looks for a better shard.
 const BALANCE_BYTES: u64 = 1 << 20;
 
-/// The part of a connection that can move between shards.
-pub(crate) struct Session {
-    pub(crate) recorder: Recorder,
-    copies: Copies,
-    _seat: OwnedSemaphorePermit,
-    /// Dropped with the session, which tells whoever dialled it.
-    pub(crate) alive: Option<oneshot::Sender<()>>,
-}
-
-impl Session {
-    pub(crate) fn start(shard: &Shard, new: NewSession, seat: OwnedSemaphorePermit, copies: Copies) -> Self {
-        let (router, source) = (String::from_utf8_lossy(&new.router).into_owned(), new.source.map(display));
-        let recorder = shard.intake.start(new, now());
-        tracing::info!(router, source, session = %recorder.session_id(), "session started");
-        Self { recorder, copies, _seat: seat, alive: None }
-    }
-
-    pub(crate) fn end(self, reason: EndReason) {
-        let session = self.recorder.session_id();
-        let summary = self.recorder.end(reason, now());
-        tracing::info!(
-            router = &*String::from_utf8_lossy(&summary.router),
-            %session,
-            reason = %reason.name(),
-            bytes = summary.bytes,
-            messages = summary.messages,
-            routes = summary.routes,
-            errors = summary.errors,
-            stalled = %format_args!("{:.1}s", summary.stalled.as_secs_f64()),
-            "session ended"
-        );
-    }
-}
-
 /// Reads until the session ends or moves to another shard.
-pub(crate) async fn serve(shard: &Shard, stream: Stream, mut session: Session, load: Option<Load>) {
+pub(super) async fn serve(shard: &Shard, stream: Stream, mut session: Session, load: Option<Load>) {
     let connection = Connection { shard, stream, received: 0.into(), cut_at: None.into() };
     let outcome = {
         let mut reading = pin!(connection.read_into(&mut session.recorder, &mut session.copies, load));
@@ -184,9 +149,4 @@ impl Connection<'_> {
     fn unread(&self) -> u64 {
         self.stream.unread()
     }
-}
-
-/// Unix microseconds.
-fn now() -> i64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_micros() as i64)
 }

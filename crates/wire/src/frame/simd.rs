@@ -2,17 +2,7 @@
 
 use wide::u8x16;
 
-use super::{Frame, Scan, scan_with};
-
-/// The common header, a 42-byte per-peer header and a BGP marker.
-pub(super) type Window = [u8; 64];
-
-#[derive(Default)]
-pub(super) struct Comparison {
-    /// Bit `n` is set where byte `n` is equal, for the first 48 bytes at least.
-    pub(super) equal: u64,
-    pub(super) has_marker: bool,
-}
+use super::boundaries::{Comparison, Frame, Scan, Window, scan_with};
 
 /// An instruction set that this processor is known to have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,0 +1,72 @@
+//! A router's socket, read through either back end or through TLS.
+
+use std::io;
+use std::net::TcpStream;
+use std::os::fd::{AsFd, BorrowedFd};
+
+use super::backend::Backend;
+use super::{tls, uring};
+
+pub(crate) enum Stream {
+    Uring(uring::Stream),
+    Epoll(tokio::net::TcpStream),
+    Tls(Box<tls::Stream>),
+}
+
+impl Stream {
+    pub(crate) fn new(backend: Backend, socket: TcpStream) -> io::Result<Self> {
+        match backend {
+            Backend::Uring => uring::Stream::new(socket).map(Self::Uring),
+            Backend::Epoll => {
+                socket.set_nonblocking(true)?;
+                socket.try_into().map(Self::Epoll)
+            }
+        }
+    }
+
+    /// Replaces the buffer's content with what has arrived, up to its capacity.
+    ///
+    /// Never drop this future: io_uring would finish the read and the bytes would be lost. To end it, shut
+    /// down the socket's reading side.
+    pub(crate) async fn read(&self, mut buffer: Vec<u8>) -> (io::Result<usize>, Vec<u8>) {
+        buffer.clear();
+        match self {
+            Self::Uring(stream) => stream.read(buffer).await,
+            Self::Epoll(stream) => (read_when_ready(stream, &mut buffer).await, buffer),
+            Self::Tls(stream) => (stream.read(&mut buffer).await, buffer),
+        }
+    }
+
+    /// Bytes that have reached this host and are yet to be read.
+    pub(crate) fn unread(&self) -> u64 {
+        let decrypted = if let Self::Tls(stream) = self { stream.decrypted() } else { 0 };
+        rustix::io::ioctl_fionread(self).unwrap_or(0) + decrypted as u64
+    }
+
+    /// Whether the socket is all there is to it, so that another shard can take over.
+    pub(crate) fn can_move(&self) -> bool {
+        !matches!(self, Self::Tls(_))
+    }
+}
+
+async fn read_when_ready(stream: &tokio::net::TcpStream, buffer: &mut Vec<u8>) -> io::Result<usize> {
+    // A flooding router is always readable. With io_uring, waiting for the completion lets others run.
+    tokio::task::yield_now().await;
+    loop {
+        stream.readable().await?;
+        match stream.try_read_buf(buffer) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+            result => return result,
+        }
+    }
+}
+
+impl AsFd for Stream {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        match self {
+            Self::Uring(stream) => stream.as_fd(),
+            Self::Epoll(stream) => stream.as_fd(),
+            Self::Tls(stream) => stream.as_fd(),
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! An NLRI as a key and fields, and the steps that several families share in decoding one.
+
+use serde_json::{Map, Value};
+
+use crate::bgp::{Attributes, Prefix, community};
+use crate::{Reader, text};
+
+/// What an NLRI's decoding depends on besides its bytes.
+#[derive(Clone, Debug, Default)]
+pub struct Context {
+    pub withdrawn: bool,
+    /// An overlay encapsulation makes label fields 24-bit network identifiers (RFC 8365 section 5.1.3).
+    pub(super) has_vnis: bool,
+    pub(super) actions: Vec<String>,
+}
+
+impl Context {
+    pub fn new(withdrawn: bool, attributes: &Attributes) -> Self {
+        let communities = attributes.extended_communities();
+        let actions = communities.iter().filter(|bytes| community::is_flow_action(bytes));
+        Self {
+            withdrawn,
+            has_vnis: communities.iter().any(|bytes| matches!(bytes, [0x03, 0x0c, .., 0, 8 | 9 | 12 | 19])),
+            actions: actions.map(|bytes| text::string(|out| community::extended(out, bytes))).collect(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Description {
+    pub key: String,
+    pub fields: Map<String, Value>,
+    pub rd: Option<[u8; 8]>,
+    pub prefix: Option<Prefix>,
+    pub labels: Vec<u32>,
+    /// The whole of the first label field, into which SRv6 may have moved bits of a SID.
+    pub label_field: Option<u32>,
+}
+
+impl Description {
+    pub(super) fn field(&mut self, name: &str, value: impl Into<Value>) {
+        self.fields.insert(name.into(), value.into());
+    }
+
+    /// A field that is part of the key too, as `name=value`.
+    pub(super) fn key_field(&mut self, name: &str, value: impl Into<Value> + ToString) {
+        let separator = if self.key.is_empty() { "" } else { " " };
+        self.key.extend([separator, name, "=", &value.to_string()]);
+        self.field(name, value);
+    }
+
+    pub(super) fn read_rd(&mut self, reader: &mut Reader) -> Option<()> {
+        let rd = *array(reader)?;
+        self.rd = Some(rd);
+        self.key_field("rd", text::string(|out| text::route_distinguisher(out, &rd)));
+        Some(())
+    }
+
+    /// Takes the rest as three-byte label fields. Those of a withdrawal mean nothing.
+    pub(super) fn read_labels(
+        &mut self,
+        reader: Reader,
+        count: std::ops::RangeInclusive<usize>,
+        context: &Context,
+    ) -> Option<()> {
+        let (fields, []) = reader.rest().as_chunks::<3>() else { return None };
+        if !context.withdrawn {
+            let fields = fields.iter().map(|field| text::unsigned(field) as u32);
+            self.label_field = fields.clone().next();
+            self.labels = fields.map(|field| if context.has_vnis { field } else { field >> 4 }).collect();
+            self.field(if context.has_vnis { "vnis" } else { "labels" }, self.labels.clone());
+        }
+        count.contains(&fields.len()).then_some(())
+    }
+}
+
+pub(super) fn array<'a, const N: usize>(reader: &mut Reader<'a>) -> Option<&'a [u8; N]> {
+    reader.array("an NLRI").ok()
+}
+
+pub(super) fn bytes<'a>(reader: &mut Reader<'a>, length: usize) -> Option<&'a [u8]> {
+    Some(reader.take(length, "an NLRI").ok()?.rest())
+}
+
+pub(super) fn number(reader: &mut Reader, length: usize) -> Option<u64> {
+    bytes(reader, length).map(text::unsigned)
+}
+
+pub(super) fn address(bytes: &[u8]) -> String {
+    text::string(|out| text::address_bytes(out, bytes))
+}
