@@ -6,7 +6,7 @@ use bmplake_archive::{EncodeOptions, EncodedFile, Encoder, Origin};
 use bmplake_benches::{READ_BYTES, decode};
 use bmplake_feedgen::{Feed, Shape};
 use bmplake_session::{Batch, Options, Session};
-use bmplake_wire::frame::{Kernel, scan};
+use bmplake_wire::frame::{InstructionSet, scan};
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 
 #[global_allocator]
@@ -34,19 +34,19 @@ fn stage<Variant: Copy>(
     }
 }
 
-fn kernels() -> [(&'static str, Kernel); 2] {
-    [("simd", Kernel::best()), ("portable", Kernel::PORTABLE)]
+fn instruction_sets() -> [(&'static str, InstructionSet); 2] {
+    [("simd", InstructionSet::best()), ("portable", InstructionSet::PORTABLE)]
 }
 
 fn scanning(criterion: &mut Criterion) {
-    stage(criterion, "scan", kernels(), |bencher, stream, kernel| {
+    stage(criterion, "scan", instruction_sets(), |bencher, stream, instructions| {
         let mut frames = Vec::new();
         bencher.iter(|| {
             let mut rest = stream;
             while !rest.is_empty() {
                 frames.clear();
                 let read = &rest[..rest.len().min(READ_BYTES)];
-                let found = scan(kernel, read, READ_BYTES as u32, &mut frames);
+                let found = scan(instructions, read, READ_BYTES as u32, &mut frames);
                 assert_eq!(found.fault, None);
                 rest = &rest[found.consumed..];
                 black_box(&frames);
@@ -56,8 +56,8 @@ fn scanning(criterion: &mut Criterion) {
 }
 
 fn decoding(criterion: &mut Criterion) {
-    stage(criterion, "decode", kernels(), |bencher, stream, kernel| {
-        bencher.iter(|| decode(stream, kernel).unwrap());
+    stage(criterion, "decode", instruction_sets(), |bencher, stream, instructions| {
+        bencher.iter(|| decode(stream, instructions).unwrap());
     });
 }
 

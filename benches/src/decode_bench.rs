@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use bmplake_benches::{Decoded, decode, walk};
-use bmplake_wire::frame::Kernel;
+use bmplake_wire::frame::InstructionSet;
 use rustix::time::{ClockId, clock_gettime};
 
 #[global_allocator]
@@ -10,17 +10,17 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> Result<()> {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
-    let (file, kernel, only_walks) = match &arguments[..] {
-        [file] => (file, Kernel::best(), false),
-        [file, flag] if flag == "--portable" => (file, Kernel::PORTABLE, false),
-        [file, flag] if flag == "--walk" => (file, Kernel::best(), true),
+    let (file, instructions, only_walks) = match &arguments[..] {
+        [file] => (file, InstructionSet::best(), false),
+        [file, flag] if flag == "--portable" => (file, InstructionSet::PORTABLE, false),
+        [file, flag] if flag == "--walk" => (file, InstructionSet::best(), true),
         _ => bail!("usage: bmplake-decode-bench FILE [--portable | --walk]"),
     };
     let stream = std::fs::read(file).with_context(|| format!("cannot read {file:?}"))?;
 
     let start = cpu_seconds();
     let Decoded { routes, errors } =
-        if only_walks { walk(&stream, kernel)? } else { decode(&stream, kernel)? };
+        if only_walks { walk(&stream, instructions)? } else { decode(&stream, instructions)? };
     let cpu_seconds = cpu_seconds() - start;
     ensure!(errors == 0, "{errors} of the messages in {file:?} could not be decoded");
     println!(r#"{{"routes":{routes},"cpu_seconds":{cpu_seconds}}}"#);

@@ -11,7 +11,7 @@ use bmplake_archive::{EncodeOptions, Encoder, Origin};
 use bmplake_feedgen::Feed;
 use bmplake_session::{Batch, Options, Session};
 use bmplake_wire::bmp;
-use bmplake_wire::frame::{self, Kernel};
+use bmplake_wire::frame::{self, InstructionSet};
 
 const DAYS: i64 = 30;
 const ROUTERS: u64 = 50;
@@ -35,7 +35,7 @@ fn main() -> Result<()> {
     };
     let (dump, _) = feed.generate(0);
     let mut frames = Vec::new();
-    frame::scan(Kernel::best(), &dump, u32::MAX, &mut frames);
+    frame::scan(InstructionSet::best(), &dump, u32::MAX, &mut frames);
     let messages = frames.iter().map(|frame| &dump[frame.start as usize..][..frame.length as usize]);
     let mut updates = messages.filter(|message| message[5] == bmp::ROUTE_MONITORING).cycle();
 

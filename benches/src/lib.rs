@@ -9,7 +9,7 @@ use bmplake_session::record::RouteRun;
 use bmplake_session::{Batch, Options, Part, Session};
 use bmplake_wire::Error;
 use bmplake_wire::bgp::{Attributes, Known, NextHop};
-use bmplake_wire::frame::Kernel;
+use bmplake_wire::frame::InstructionSet;
 
 /// What a busy socket gives in one read.
 pub const READ_BYTES: usize = 64 * 1024;
@@ -23,13 +23,13 @@ pub struct Decoded {
 }
 
 /// A shard's work on a whole stream: framing, checking every field and recording where each lies.
-pub fn walk(stream: &[u8], kernel: Kernel) -> Result<Decoded, Error> {
-    feed(stream, kernel, |_, part| black_box(part).counts.routes)
+pub fn walk(stream: &[u8], instructions: InstructionSet) -> Result<Decoded, Error> {
+    feed(stream, instructions, |_, part| black_box(part).counts.routes)
 }
 
 /// As [`walk`], then visits every route's prefix and attributes.
-pub fn decode(stream: &[u8], kernel: Kernel) -> Result<Decoded, Error> {
-    feed(stream, kernel, |batch, part| {
+pub fn decode(stream: &[u8], instructions: InstructionSet) -> Result<Decoded, Error> {
+    feed(stream, instructions, |batch, part| {
         let (mut last, mut routes) = (Default::default(), 0);
         for run in &part.runs {
             // As in a writer, attributes that the decoder found repeated are not read again.
@@ -46,10 +46,10 @@ pub fn decode(stream: &[u8], kernel: Kernel) -> Result<Decoded, Error> {
 
 fn feed(
     stream: &[u8],
-    kernel: Kernel,
+    instructions: InstructionSet,
     count_routes: impl Fn(&Batch, &Part) -> u64,
 ) -> Result<Decoded, Error> {
-    let mut session = Session::new(Options::default()).with_kernel(kernel);
+    let mut session = Session::new(Options::default()).with_instruction_set(instructions);
     let (mut batch, mut decoded) = (Batch::default(), Decoded::default());
     for read in stream.chunks(READ_BYTES) {
         session.feed(read, 0, &mut batch)?;
@@ -108,7 +108,10 @@ mod tests {
         for shape in [Shape::Packed, Shape::Single, Shape::Churn] {
             let (stream, counts) = Feed { shape, peers: 2, routes: 2_000, ..Feed::default() }.generate(0);
             for pass in [walk, decode] {
-                assert_eq!(pass(&stream, Kernel::best()), Ok(Decoded { routes: counts.routes(), errors: 0 }));
+                assert_eq!(
+                    pass(&stream, InstructionSet::best()),
+                    Ok(Decoded { routes: counts.routes(), errors: 0 })
+                );
             }
         }
     }
@@ -116,6 +119,6 @@ mod tests {
     #[test]
     fn a_stream_that_is_cut_short_counts_as_an_error() {
         let (stream, _) = Feed { routes: 10, ..Feed::default() }.generate(0);
-        assert_eq!(decode(&stream[..stream.len() - 1], Kernel::best()).unwrap().errors, 1);
+        assert_eq!(decode(&stream[..stream.len() - 1], InstructionSet::best()).unwrap().errors, 1);
     }
 }

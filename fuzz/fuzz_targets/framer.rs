@@ -2,12 +2,12 @@
 
 #![no_main]
 
-use bmplake_wire::frame::{Kernel, scan};
+use bmplake_wire::frame::{InstructionSet, scan};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let [portable, vectors @ ..] = Kernel::available().map(|kernel| {
+    let [portable, vectors @ ..] = InstructionSet::available().map(|instructions| {
         let mut frames = Vec::new();
-        (scan(kernel, bytes, 1000, &mut frames), frames)
+        (scan(instructions, bytes, 1000, &mut frames), frames)
     });
     assert!(vectors.iter().all(|result| *result == portable));
     let end = portable.1.iter().fold(0, |end, frame| {

@@ -73,7 +73,7 @@ fn run_child(archive: &Path, policy: Policy) -> io::Result<String> {
 }
 
 /// For the child: the lowest priority, which the disk's follows, and no life after the collector's.
-pub(crate) fn step_back() -> io::Result<()> {
+pub(crate) fn lower_priority() -> io::Result<()> {
     set_parent_process_death_signal(Some(Signal::KILL))?;
     Ok(setpriority_process(None, 19)?)
 }

@@ -8,50 +8,50 @@ use tokio::sync::mpsc::{self, OwnedPermit, Receiver, Sender};
 use crate::session::Session;
 
 /// Sessions that may be on their way to one shard at a time.
-const ARRIVALS: usize = 4;
+const MOVES_IN_FLIGHT: usize = 4;
 
 /// Counts a session against a shard for as long as it has bytes waiting to be read.
 pub(crate) type Load = Arc<()>;
 
 /// A session between two shards, with no read pending.
-pub(crate) struct Arrival {
+pub(crate) struct MovedSession {
     pub(crate) socket: TcpStream,
     pub(crate) session: Session,
     pub(crate) load: Load,
 }
 
-/// A place on another shard, which waits for the session even if it is stopping.
-pub(crate) struct Place {
+/// Room on another shard, which waits for the session even if it is stopping.
+pub(crate) struct Reservation {
     pub(crate) shard: usize,
-    pub(crate) permit: OwnedPermit<Arrival>,
+    pub(crate) permit: OwnedPermit<MovedSession>,
     pub(crate) load: Load,
 }
 
 pub(crate) struct Balance {
-    shards: Vec<(Load, Sender<Arrival>)>,
+    shards: Vec<(Load, Sender<MovedSession>)>,
 }
 
 impl Balance {
-    /// Also gives each shard's arrivals.
-    pub(crate) fn new(shards: usize) -> (Self, Vec<Receiver<Arrival>>) {
-        let channels = (0..shards).map(|_| mpsc::channel(ARRIVALS));
-        let (shards, arrivals) = channels.map(|(to, from)| ((Load::default(), to), from)).unzip();
-        (Self { shards }, arrivals)
+    /// Also gives each shard's incoming sessions.
+    pub(crate) fn new(shards: usize) -> (Self, Vec<Receiver<MovedSession>>) {
+        let channels = (0..shards).map(|_| mpsc::channel(MOVES_IN_FLIGHT));
+        let (shards, incoming) = channels.map(|(to, from)| ((Load::default(), to), from)).unzip();
+        (Self { shards }, incoming)
     }
 
     pub(crate) fn load(&self, shard: usize) -> Load {
         Arc::clone(&self.shards[shard].0)
     }
 
-    /// A place for one of this shard's busy sessions, if moving it would make the loads more even.
-    pub(crate) fn better_place(&self, from: usize) -> Option<Place> {
+    /// Reserves room for one of this shard's busy sessions, if moving it would make the loads more even.
+    pub(crate) fn reserve_move(&self, from: usize) -> Option<Reservation> {
         let busy = |shard: usize| Arc::strong_count(&self.shards[shard].0);
         let shard = (0..self.shards.len()).min_by_key(|&shard| busy(shard))?;
         if busy(from) < busy(shard) + 2 {
             return None;
         }
         let permit = self.shards[shard].1.clone().try_reserve_owned().ok()?;
-        Some(Place { shard, permit, load: self.load(shard) })
+        Some(Reservation { shard, permit, load: self.load(shard) })
     }
 }
 
@@ -61,13 +61,13 @@ mod tests {
 
     #[test]
     fn a_session_moves_only_where_that_evens_the_load_and_never_to_a_stopped_shard() {
-        let (balance, mut arrivals) = Balance::new(3);
-        let target = || balance.better_place(0).map(|place| place.shard);
+        let (balance, mut incoming) = Balance::new(3);
+        let target = || balance.reserve_move(0).map(|reservation| reservation.shard);
         let mut loads = vec![balance.load(0), balance.load(1)];
         assert_eq!(target(), None);
         loads.push(balance.load(0));
         assert_eq!(target(), Some(2));
-        arrivals[2].close();
+        incoming[2].close();
         assert_eq!(target(), None);
     }
 }

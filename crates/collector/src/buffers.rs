@@ -25,20 +25,20 @@ impl LargeBuffers {
         Self { turns: Semaphore::new(BUFFERS), spare: RefCell::default(), size }
     }
 
-    pub(crate) async fn borrow(&self) -> Loan<'_> {
+    pub(crate) async fn borrow(&self) -> PooledBuffer<'_> {
         let turn = self.turns.acquire().await.expect("the semaphore is never closed");
         let buffer = self.spare.borrow_mut().pop().unwrap_or_else(|| Vec::with_capacity(self.size));
-        Loan { buffer, pool: self, _turn: turn }
+        PooledBuffer { buffer, pool: self, _turn: turn }
     }
 }
 
-pub(crate) struct Loan<'a> {
+pub(crate) struct PooledBuffer<'a> {
     pub(crate) buffer: Vec<u8>,
     pool: &'a LargeBuffers,
     _turn: SemaphorePermit<'a>,
 }
 
-impl Drop for Loan<'_> {
+impl Drop for PooledBuffer<'_> {
     fn drop(&mut self) {
         self.pool.spare.borrow_mut().push(std::mem::take(&mut self.buffer));
     }

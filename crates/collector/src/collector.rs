@@ -10,7 +10,7 @@ use tokio::sync::watch;
 
 use crate::balance::Balance;
 use crate::forward::{Forwarder, Stations};
-use crate::shard::{Common, Entrance, Shard};
+use crate::shard::{ListenerConfig, Shard, Shared};
 use crate::{Backend, Error, Listener, Settings, io, listen};
 
 /// A collector that holds its ports. Routers that connect now wait in the kernel's queue.
@@ -18,7 +18,7 @@ pub struct Collector {
     settings: Settings,
     backend: Backend,
     addresses: Vec<SocketAddr>,
-    entrances: Vec<Arc<Entrance>>,
+    listener_configs: Vec<Arc<ListenerConfig>>,
     /// For each shard, a socket for each listener.
     sockets: Vec<Vec<TcpListener>>,
 }
@@ -30,10 +30,10 @@ impl Collector {
         settings.max_sessions = sessions_within_file_limit(&settings);
         let mut sockets: Vec<Vec<_>> = (0..settings.shards).map(|_| Vec::new()).collect();
         let mut addresses = Vec::new();
-        let mut entrances = Vec::new();
+        let mut listener_configs = Vec::new();
         for listener @ &Listener { address, .. } in &settings.listeners {
             let tls = listener.tls.as_ref().map(io::tls::acceptor).transpose()?;
-            entrances.push(Arc::new(Entrance { listener: listener.clone(), tls }));
+            listener_configs.push(Arc::new(ListenerConfig { listener: listener.clone(), tls }));
             let (bound, group) =
                 listen::bind(address, settings.shards).map_err(|source| Error::Listen { address, source })?;
             if let Some(station) = settings.forward.iter().find(|station| station.reaches(bound)) {
@@ -49,35 +49,35 @@ impl Collector {
             addresses.push(bound);
             sockets.iter_mut().zip(group).for_each(|(shard, socket)| shard.push(socket));
         }
-        Ok(Self { settings, backend, addresses, entrances, sockets })
+        Ok(Self { settings, backend, addresses, listener_configs, sockets })
     }
 
     /// Returns once every shard accepts.
     pub fn start(self, store: &Store) -> Result<Running, Error> {
-        let Self { settings, backend, addresses, entrances, sockets } = self;
+        let Self { settings, backend, addresses, listener_configs, sockets } = self;
         // With fewer shards than cores, as under a CPU quota, the scheduler knows better which are free.
         let cores = core_affinity::get_core_ids().filter(|cores| cores.len() == sockets.len());
         let (stop, stopping) = watch::channel(None);
-        let (balance, arrivals) = Balance::new(sockets.len());
+        let (balance, incoming) = Balance::new(sockets.len());
         let (stations, forwarder) = Stations::start(&settings).map_err(Error::Forward)?;
         let (latest, reloaded) = watch::channel(Arc::new(settings.clone()));
-        let common = Arc::new(Common::new(
+        let shared = Arc::new(Shared::new(
             settings,
             reloaded,
-            entrances,
+            listener_configs,
             stations,
             balance,
             store.options().buffered_bytes,
         ));
         let mut running = Running { backend, addresses, stop, latest, forwarder, shards: Vec::new() };
-        for (index, (listeners, arrivals)) in sockets.into_iter().zip(arrivals).enumerate() {
+        for (index, (listeners, incoming)) in sockets.into_iter().zip(incoming).enumerate() {
             let core = cores.as_ref().map(|cores| cores[index]);
-            let (common, intake, stopping) = (Arc::clone(&common), store.intake(), stopping.clone());
+            let (shared, intake, stopping) = (Arc::clone(&shared), store.intake(), stopping.clone());
             let (started, outcome) = crossbeam_channel::bounded(1);
             let work = move || {
                 core.map(core_affinity::set_for_current);
-                let shard = Shard::new(index, common, backend, intake, stopping);
-                let serve = shard.serve(listeners, arrivals, || drop(started.send(Ok(()))));
+                let shard = Shard::new(index, shared, backend, intake, stopping);
+                let serve = shard.serve(listeners, incoming, || drop(started.send(Ok(()))));
                 if let Err(error) = backend.block_on(serve).flatten() {
                     let _ = started.send(Err(error));
                 }

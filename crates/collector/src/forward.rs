@@ -20,9 +20,9 @@ use tokio::time::timeout;
 use crate::{Forward, Settings, proxy};
 
 /// For a station to take a connection, or one read's bytes.
-const PATIENCE: Duration = Duration::from_secs(60);
+const SEND_TIMEOUT: Duration = Duration::from_secs(60);
 /// For the stations to take what is queued at shutdown.
-const LAST_CALL: Duration = Duration::from_secs(2);
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(2);
 /// About what a queued read costs besides its bytes.
 const OVERHEAD: usize = 128;
 
@@ -46,7 +46,7 @@ impl Station {
 }
 
 /// One session's bytes on their way to one station.
-struct Route {
+struct CopyStream {
     station: Arc<Station>,
     source: SocketAddr,
     queued: AtomicUsize,
@@ -56,67 +56,67 @@ struct Route {
 /// It counts against the limits for as long as it exists.
 struct Chunk {
     bytes: Arc<[u8]>,
-    route: Arc<Route>,
+    stream: Arc<CopyStream>,
 }
 
 impl Chunk {
     /// `None` if the queue is full. One session may take half of the station's share.
-    fn new(bytes: &Arc<[u8]>, route: &Arc<Route>) -> Option<Self> {
-        let (cost, station) = (bytes.len() + OVERHEAD, &route.station);
-        let (own, all) = (route.queued.fetch_add(cost, Relaxed), station.queued.fetch_add(cost, Relaxed));
-        let chunk = Self { bytes: Arc::clone(bytes), route: Arc::clone(route) };
+    fn new(bytes: &Arc<[u8]>, stream: &Arc<CopyStream>) -> Option<Self> {
+        let (cost, station) = (bytes.len() + OVERHEAD, &stream.station);
+        let (own, all) = (stream.queued.fetch_add(cost, Relaxed), station.queued.fetch_add(cost, Relaxed));
+        let chunk = Self { bytes: Arc::clone(bytes), stream: Arc::clone(stream) };
         (own <= station.share / 2 && all <= station.share).then_some(chunk)
     }
 }
 
 impl Drop for Chunk {
     fn drop(&mut self) {
-        for queued in [&self.route.queued, &self.route.station.queued] {
+        for queued in [&self.stream.queued, &self.stream.station.queued] {
             queued.fetch_sub(self.bytes.len() + OVERHEAD, Relaxed);
         }
     }
 }
 
-struct Job {
-    route: Arc<Route>,
+struct SendTask {
+    stream: Arc<CopyStream>,
     chunks: mpsc::UnboundedReceiver<Chunk>,
     overflow: Arc<Notify>,
 }
 
-impl Job {
+impl SendTask {
     async fn run(mut self) {
         let why = tokio::select! {
             biased;
             () = self.overflow.notified() => io::Error::other("it is behind by more than forward_bytes allows"),
-            sent = send(&self.route, &mut self.chunks) => match sent {
+            sent = send(&self.stream, &mut self.chunks) => match sent {
                 Ok(()) => return,
                 Err(error) => error,
             },
         };
-        self.route.station.warn(self.route.source, why);
+        self.stream.station.warn(self.stream.source, why);
     }
 }
 
-async fn send(route: &Route, chunks: &mut mpsc::UnboundedReceiver<Chunk>) -> io::Result<()> {
-    let Forward { address, proxy_header } = route.station.entry;
-    let mut socket = timeout(PATIENCE, TcpStream::connect(address)).await??;
+async fn send(stream: &CopyStream, chunks: &mut mpsc::UnboundedReceiver<Chunk>) -> io::Result<()> {
+    let Forward { address, proxy_header } = stream.station.entry;
+    let mut socket = timeout(SEND_TIMEOUT, TcpStream::connect(address)).await??;
     if proxy_header {
-        socket.write_all(&proxy::header(route.source, address)?).await?;
+        socket.write_all(&proxy::header(stream.source, address)?).await?;
     }
     while let Some(chunk) = chunks.recv().await {
-        timeout(PATIENCE, socket.write_all(&chunk.bytes)).await??;
+        timeout(SEND_TIMEOUT, socket.write_all(&chunk.bytes)).await??;
     }
     Ok(())
 }
 
-struct Outlet {
-    route: Arc<Route>,
+struct CopySender {
+    stream: Arc<CopyStream>,
     chunks: mpsc::UnboundedSender<Chunk>,
     overflow: Arc<Notify>,
 }
 
 /// A session's copies. Once it is dropped, they send what is queued and close.
-pub(crate) struct Copies(Vec<Outlet>);
+pub(crate) struct Copies(Vec<CopySender>);
 
 impl Copies {
     pub(crate) fn send(&mut self, bytes: &[u8]) {
@@ -124,10 +124,10 @@ impl Copies {
             return;
         }
         let bytes = Arc::from(bytes);
-        self.0.retain(|outlet| match Chunk::new(&bytes, &outlet.route) {
-            Some(chunk) => outlet.chunks.send(chunk).is_ok(),
+        self.0.retain(|sender| match Chunk::new(&bytes, &sender.stream) {
+            Some(chunk) => sender.chunks.send(chunk).is_ok(),
             None => {
-                outlet.overflow.notify_one();
+                sender.overflow.notify_one();
                 false
             }
         });
@@ -136,7 +136,7 @@ impl Copies {
 
 pub(crate) struct Stations {
     stations: Vec<Arc<Station>>,
-    jobs: mpsc::UnboundedSender<Job>,
+    tasks: mpsc::UnboundedSender<SendTask>,
 }
 
 impl Stations {
@@ -150,20 +150,21 @@ impl Stations {
             warnings: Throttle::default(),
         };
         let stations: Vec<_> = settings.forward.iter().map(station).map(Arc::new).collect();
-        let (jobs, waiting) = mpsc::unbounded_channel();
+        let (tasks, waiting) = mpsc::unbounded_channel();
         let forwarder = (!stations.is_empty()).then(|| Forwarder::start(waiting)).transpose()?;
-        Ok((Self { stations, jobs }, forwarder))
+        Ok((Self { stations, tasks }, forwarder))
     }
 
     pub(crate) fn open(&self, source: SocketAddr) -> Copies {
         let open = |station: &Arc<Station>| {
             let connection = Arc::clone(&station.connections).try_acquire_owned();
             let _connection = connection.inspect_err(|_| station.warn(source, "too many are open")).ok()?;
-            let route =
-                Arc::new(Route { station: Arc::clone(station), source, queued: 0.into(), _connection });
+            let stream =
+                Arc::new(CopyStream { station: Arc::clone(station), source, queued: 0.into(), _connection });
             let ((chunks, queue), overflow) = (mpsc::unbounded_channel(), Arc::default());
-            let job = Job { route: Arc::clone(&route), chunks: queue, overflow: Arc::clone(&overflow) };
-            self.jobs.send(job).ok().map(|()| Outlet { route, chunks, overflow })
+            let task =
+                SendTask { stream: Arc::clone(&stream), chunks: queue, overflow: Arc::clone(&overflow) };
+            self.tasks.send(task).ok().map(|()| CopySender { stream, chunks, overflow })
         };
         Copies(self.stations.iter().filter_map(open).collect())
     }
@@ -175,7 +176,7 @@ pub(crate) struct Forwarder {
 }
 
 impl Forwarder {
-    fn start(mut jobs: mpsc::UnboundedReceiver<Job>) -> io::Result<Self> {
+    fn start(mut tasks: mpsc::UnboundedReceiver<SendTask>) -> io::Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let (stop, mut stopped) = oneshot::channel();
         let work = async move {
@@ -183,12 +184,12 @@ impl Forwarder {
             loop {
                 tokio::select! {
                     biased;
-                    Some(job) = jobs.recv() => drop(copies.spawn(job.run())),
+                    Some(task) = tasks.recv() => drop(copies.spawn(task.run())),
                     Some(_) = copies.join_next() => {}
                     _ = &mut stopped => break,
                 }
             }
-            if timeout(LAST_CALL, copies.join_all()).await.is_err() {
+            if timeout(SHUTDOWN_TIMEOUT, copies.join_all()).await.is_err() {
                 tracing::warn!("a station that is behind misses the end of its sessions");
             }
         };

@@ -13,7 +13,7 @@ use crate::forward::Copies;
 pub(crate) struct Session {
     pub(crate) recorder: Recorder,
     pub(crate) copies: Copies,
-    _seat: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
     /// Dropped with the session, which tells whoever dialled it.
     pub(crate) alive: Option<oneshot::Sender<()>>,
 }
@@ -22,13 +22,13 @@ impl Session {
     pub(crate) fn start(
         intake: &Intake,
         new: NewSession,
-        seat: OwnedSemaphorePermit,
+        permit: OwnedSemaphorePermit,
         copies: Copies,
     ) -> Self {
         let (router, source) = (String::from_utf8_lossy(&new.router).into_owned(), new.source.map(display));
         let recorder = intake.start(new, now());
         tracing::info!(router, source, session = %recorder.session_id(), "session started");
-        Self { recorder, copies, _seat: seat, alive: None }
+        Self { recorder, copies, _permit: permit, alive: None }
     }
 
     pub(crate) fn end(self, reason: EndReason) {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use crate::record::{
-    Envelope, Marks, Message, PeerEvent, RouteRun, SessionEvent, Source, StatsReport, TlvRef,
+    Message, MessageTlvs, PeerEvent, RouteRun, RouteTlvs, SessionEvent, Source, StatsReport, TlvRef,
 };
 use crate::{Problem, Span};
 
@@ -41,13 +41,13 @@ pub struct Part {
     pub messages: Vec<Message>,
     /// With the position of their message in `messages`.
     pub problems: Vec<(u32, Problem)>,
-    pub envelopes: Vec<(u32, Envelope)>,
+    pub message_tlvs: Vec<(u32, MessageTlvs)>,
     pub runs: Vec<RouteRun>,
     pub peers: Vec<PeerEvent>,
     pub stats: Vec<StatsReport>,
     pub sessions: Vec<SessionEvent>,
     pub sources: Vec<Source>,
-    pub marks: Vec<Marks>,
+    pub route_tlvs: Vec<RouteTlvs>,
     pub tlvs: Vec<TlvRef>,
     pub vrfs: Vec<Arc<[u8]>>,
     source_ids: HashMap<Source, u32>,
@@ -80,13 +80,13 @@ impl Part {
     fn memory(&self) -> usize {
         size_of_val(&*self.messages)
             + size_of_val(&*self.problems)
-            + size_of_val(&*self.envelopes)
+            + size_of_val(&*self.message_tlvs)
             + size_of_val(&*self.runs)
             + size_of_val(&*self.peers)
             + size_of_val(&*self.stats)
             + size_of_val(&*self.sessions)
             + size_of_val(&*self.sources) * 3
-            + size_of_val(&*self.marks)
+            + size_of_val(&*self.route_tlvs)
             + size_of_val(&*self.tlvs)
             + self.vrf_bytes
     }

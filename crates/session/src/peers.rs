@@ -57,7 +57,7 @@ impl Peer {
 
 /// A message's instance and peer.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Verdict {
+pub(crate) struct Resolution {
     pub(crate) instance: u32,
     pub(crate) attribution: Attribution,
     /// Its position in [`Peers::list`], if it is live.
@@ -117,7 +117,7 @@ impl Peers {
         tag: &[u8],
         is_peer_up: bool,
         options: &Options,
-    ) -> Result<Verdict, Fault> {
+    ) -> Result<Resolution, Fault> {
         let (instance, attribution, mut warning) = match &options.instance {
             _ if !tag.is_empty() => (self.instance_id(tag, options)?, Attribution::Tlv, None),
             Some(name) => (self.instance_id(name.as_bytes(), options)?, Attribution::Config, None),
@@ -130,7 +130,7 @@ impl Peers {
             let is_renamed = attribution == Attribution::Tlv && live.any(|(_, peer)| peer.may_be(header));
             warning = Some(if is_renamed { Warning::InstanceChanged } else { Warning::NoPeerUp });
         }
-        Ok(Verdict { instance, attribution, peer, warning })
+        Ok(Resolution { instance, attribution, peer, warning })
     }
 
     fn infer(&self, header: &PeerHeader) -> (u32, Attribution, Option<Warning>) {

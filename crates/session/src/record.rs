@@ -1,7 +1,7 @@
 //! The records in a [`Part`](crate::Part).
 //!
 //! They are compact, and point at bytes that have been checked; a writer expands them into rows.
-//! Fields named `message`, `source`, `marks`, `vrf` and `tlvs` are positions in the part's lists.
+//! Fields named `message`, `source`, `route_tlvs`, `vrf` and `tlvs` are positions in the part's lists.
 
 use std::ops::Range;
 
@@ -21,7 +21,7 @@ pub struct Message {
 
 /// What TLVs say about a message as a whole.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Envelope {
+pub struct MessageTlvs {
     /// The numbering with which Route Monitoring was read.
     pub revision: Option<Revision>,
     pub sequence: Option<u64>,
@@ -60,7 +60,7 @@ pub struct Source {
 
 /// What every row of a per-peer message starts with.
 #[derive(Clone, Copy, Debug)]
-pub struct Heading {
+pub struct RowHeader {
     pub message: u32,
     pub source: u32,
     /// Zero where the router gave none.
@@ -70,7 +70,7 @@ pub struct Heading {
 /// Consecutive routes of one UPDATE that differ in their NLRI alone, or an End-of-RIB.
 #[derive(Clone, Copy, Debug)]
 pub struct RouteRun {
-    pub heading: Heading,
+    pub row_header: RowHeader,
     pub layout: Layout,
     pub nlri: Span,
     /// Zero for End-of-RIB.
@@ -81,12 +81,12 @@ pub struct RouteRun {
     pub attributes: [Span; 2],
     pub two_byte_asns: bool,
     pub next_hop: Span,
-    pub marks: Option<u32>,
+    pub route_tlvs: Option<u32>,
 }
 
 /// What TLVs say about a route.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Marks {
+pub struct RouteTlvs {
     pub path_status: Option<u32>,
     pub path_status_reason: Option<u16>,
     pub rx_peer: Span,
@@ -107,7 +107,7 @@ pub struct TlvRef {
 
 #[derive(Clone, Debug)]
 pub struct PeerEvent {
-    pub heading: Heading,
+    pub row_header: RowHeader,
     pub is_up: bool,
     /// What follows the per-peer header.
     pub body: Span,
@@ -117,7 +117,7 @@ pub struct PeerEvent {
 
 #[derive(Clone, Copy, Debug)]
 pub struct StatsReport {
-    pub heading: Heading,
+    pub row_header: RowHeader,
     pub version: u8,
     /// Whole counters, without the count.
     pub entries: Span,

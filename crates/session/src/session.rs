@@ -1,7 +1,7 @@
 //! Cuts a stream into messages, and keeps what must outlive a batch.
 
 use bmplake_wire::bmp::RevisionSet;
-use bmplake_wire::frame::{self, Kernel};
+use bmplake_wire::frame::{self, InstructionSet};
 use bmplake_wire::{Error, Fault};
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +21,7 @@ pub struct Session {
     position: u64,
     last_time: i64,
     #[serde(skip)]
-    kernel: Kernel,
+    instructions: InstructionSet,
 }
 
 impl Session {
@@ -35,11 +35,17 @@ impl Session {
             last_sequence: None,
             sys_name: None,
         };
-        Self { state, pending: Vec::new(), position: 0, last_time: i64::MIN, kernel: Kernel::best() }
+        Self {
+            state,
+            pending: Vec::new(),
+            position: 0,
+            last_time: i64::MIN,
+            instructions: InstructionSet::best(),
+        }
     }
 
-    pub fn with_kernel(self, kernel: Kernel) -> Self {
-        Self { kernel, ..self }
+    pub fn with_instruction_set(self, instructions: InstructionSet) -> Self {
+        Self { instructions, ..self }
     }
 
     /// How many bytes have been fed.
@@ -81,7 +87,8 @@ impl Session {
         let start = batch.bytes.len();
         batch.bytes.append(&mut self.pending);
         batch.bytes.extend_from_slice(bytes);
-        let scan = Decoder::run(&mut self.state, batch, now, |decoder| decoder.messages(self.kernel, start));
+        let scan =
+            Decoder::run(&mut self.state, batch, now, |decoder| decoder.messages(self.instructions, start));
         self.pending.shrink_to(4096);
         self.pending.extend_from_slice(&batch.bytes[start + scan.consumed..]);
         batch.bytes.truncate(start + scan.consumed);

@@ -29,12 +29,12 @@ fn message((kind, choice): (u8, u8)) -> Vec<u8> {
         _ => {
             let update =
                 Update::announce(&["198.51.100.0/24", "10.0.0.0/8"], Attributes::new(&[64500], "192.0.2.1"));
-            let marks = [
+            let route_tlvs = [
                 Tlv::group(1, &[1, 2]),
                 Tlv::rx_peer(RxPeer::SelfOriginated).for_group(1),
                 Tlv::sequence(choice.into()),
             ];
-            let tlvs = [&tag[..], &marks[..usize::from(choice >> 6)]].concat();
+            let tlvs = [&tag[..], &route_tlvs[..usize::from(choice >> 6)]].concat();
             dialect.route_monitoring(&peer, &update.encode(), if has(0) { &tlvs } else { &[] })
         }
     }
@@ -64,11 +64,14 @@ fn records(batch: &Batch) -> Vec<String> {
             &part.stats,
             &part.sessions,
             &part.sources,
-            &part.marks,
+            &part.route_tlvs,
             &part.tlvs,
             &part.vrfs,
         );
-        format!("{:?}", (&part.instance, part.counts, &part.messages, &part.problems, &part.envelopes, rows))
+        format!(
+            "{:?}",
+            (&part.instance, part.counts, &part.messages, &part.problems, &part.message_tlvs, rows)
+        )
     });
     parts.collect()
 }

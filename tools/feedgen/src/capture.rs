@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use bmplake_wire::encode::{Dialect, Peer, Stat};
-use bmplake_wire::frame::{self, Kernel};
+use bmplake_wire::frame::{self, InstructionSet};
 
 use crate::{Feed, Shape, demo};
 
@@ -54,7 +54,7 @@ pub fn capture(end: u32) -> Vec<u8> {
 /// Each message of a stream with a time. They come in bursts, as updates do.
 fn spread(stream: &[u8], start: u32, seconds: u32) -> Vec<(u32, Vec<u8>)> {
     let mut frames = Vec::new();
-    frame::scan(Kernel::best(), stream, u32::MAX, &mut frames);
+    frame::scan(InstructionSet::best(), stream, u32::MAX, &mut frames);
     let timed = frames.iter().enumerate().map(|(position, frame)| {
         let share = position as f64 / frames.len() as f64;
         let time = start + (f64::from(seconds) * (share + (share * 75.0).sin() / 80.0)) as u32;

@@ -35,13 +35,13 @@ pub(crate) struct CompactArgs {
 pub(crate) fn compact(CompactArgs { scope, background }: CompactArgs, config: &Config) -> Result<()> {
     let mut threads = cores();
     if background.is_some() {
-        crate::background::step_back()?;
+        crate::background::lower_priority()?;
         threads = threads.div_ceil(4);
     }
     let (is_whole, policy) = (scope.router.is_none(), background.unwrap_or(Policy::of(config)));
     run(scope, &config.archive, Access::Write, threads, |upkeep| {
         let removed = if is_whole { upkeep.retain(policy.retention, now())? } else { Removed::default() };
-        let mut summary = format!("merged {} files", tidy(upkeep, policy, is_whole)?);
+        let mut summary = format!("merged {} files", compact_and_index(upkeep, policy, is_whole)?);
         summary.extend(removed.raw_before.map(|day| format!("; removed the raw bytes before {day}")));
         summary.extend(removed.rows_before.map(|day| format!("; removed the days before {day}")));
         Ok(summary)
@@ -49,7 +49,7 @@ pub(crate) fn compact(CompactArgs { scope, background }: CompactArgs, config: &C
 }
 
 /// Returns how many files were merged.
-fn tidy(upkeep: &Upkeep, policy: Policy, is_whole: bool) -> Result<usize> {
+fn compact_and_index(upkeep: &Upkeep, policy: Policy, is_whole: bool) -> Result<usize> {
     let merged = upkeep.compact()?;
     upkeep.snapshot()?;
     if is_whole {
@@ -66,9 +66,9 @@ fn now() -> i64 {
     jiff::Timestamp::now().as_microsecond()
 }
 
-struct Today<'a>(&'a Settings);
+struct ConfiguredDecoding<'a>(&'a Settings);
 
-impl Decoding for Today<'_> {
+impl Decoding for ConfiguredDecoding<'_> {
     fn options(&self, router: &str, source: Option<IpAddr>) -> Options {
         let by_address = source.and_then(|address| Some(&self.0.routers.get(&address)?.decoding));
         let by_name = || self.0.decoding_of(|name| router_value(name.as_bytes()) == router);
@@ -79,8 +79,8 @@ impl Decoding for Today<'_> {
 pub(crate) fn rebuild(args: Args, config: &Config) -> Result<()> {
     let is_whole = args.router.is_none();
     run(args, &config.archive, Access::Write, cores(), |upkeep| {
-        let sessions = upkeep.rebuild(&Today(&config.collector))?;
-        tidy(upkeep, Policy::of(config), is_whole)?;
+        let sessions = upkeep.rebuild(&ConfiguredDecoding(&config.collector))?;
+        compact_and_index(upkeep, Policy::of(config), is_whole)?;
         Ok(format!("rebuilt {sessions} sessions"))
     })
 }

@@ -35,7 +35,7 @@ pub(crate) fn run(args: Args, config: &Config) -> Result<()> {
     let mut failures = 0;
     for path in &args.files {
         let bar = ProgressBar::no_length().with_style(style.clone()).with_finish(ProgressFinish::AndClear);
-        let mut job = Job { path, router: args.router.as_deref(), config, bar, warnings: 0 };
+        let mut job = FileImport { path, router: args.router.as_deref(), config, bar, warnings: 0 };
         let outcome = job.import();
         job.bar.finish_and_clear();
         match outcome {
@@ -51,7 +51,7 @@ pub(crate) fn run(args: Args, config: &Config) -> Result<()> {
     Ok(())
 }
 
-struct Job<'a> {
+struct FileImport<'a> {
     path: &'a Path,
     router: Option<&'a str>,
     config: &'a Config,
@@ -60,7 +60,7 @@ struct Job<'a> {
 }
 
 /// What a first pass over a file finds.
-struct Survey {
+struct FileScan {
     format: Format,
     identity: [u8; 32],
     length: u64,
@@ -68,11 +68,11 @@ struct Survey {
     spool: Option<File>,
 }
 
-impl Job<'_> {
+impl FileImport<'_> {
     fn import(&mut self) -> Result<String> {
         let archive = &self.config.archive;
         let unwritable = || format!("cannot write to {}", archive.display());
-        let Survey { format, identity, length, spool } = self.survey()?;
+        let FileScan { format, identity, length, spool } = self.scan()?;
         let import = Import::begin(archive, identity, &self.config.store).with_context(unwritable)?;
         bmplake_query::install_views(archive).with_context(unwritable)?;
         let mut importer = match import {
@@ -106,7 +106,7 @@ impl Job<'_> {
         ))
     }
 
-    fn survey(&mut self) -> Result<Survey> {
+    fn scan(&mut self) -> Result<FileScan> {
         let (mut content, mut head) = (bmplake_formats::open(self.path)?, Vec::new());
         let mut failure = content.by_ref().take(Format::HEAD_BYTES).read_to_end(&mut head).err();
         let format = match Format::detect(&head) {
@@ -158,7 +158,7 @@ impl Job<'_> {
         }
         spool.as_mut().map(File::rewind).transpose()?;
         let identity = Sha256::new_with_prefix(hash.finalize()).chain_update(self.router.unwrap_or_default());
-        Ok(Survey { format, identity: identity.finalize().into(), length, spool })
+        Ok(FileScan { format, identity: identity.finalize().into(), length, spool })
     }
 
     /// Returns the number of sessions.

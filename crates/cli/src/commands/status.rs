@@ -14,7 +14,7 @@ use crate::config::values::Endpoint;
 use crate::output::{self, Format};
 
 const WINDOW: Duration = Duration::from_secs(1);
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 const LARGEST_ANSWER: u64 = 256 << 20;
 const COLUMNS: [&str; 11] = [
     "router",
@@ -77,8 +77,8 @@ pub(crate) fn run(args: Args, config: &Config) -> Result<()> {
 
 /// An answer in HTTP/1.0 is never chunked, and ends with the connection.
 fn fetch(address: SocketAddr) -> Result<Vec<Session>> {
-    let mut stream = TcpStream::connect_timeout(&address, PATIENCE)?;
-    stream.set_read_timeout(Some(PATIENCE))?;
+    let mut stream = TcpStream::connect_timeout(&address, TIMEOUT)?;
+    stream.set_read_timeout(Some(TIMEOUT))?;
     stream.write_all(format!("GET {SESSIONS_PATH} HTTP/1.0\r\nHost: {address}\r\n\r\n").as_bytes())?;
     let mut answer = String::new();
     stream.take(LARGEST_ANSWER).read_to_string(&mut answer)?;

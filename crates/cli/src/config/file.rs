@@ -123,7 +123,7 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     set(&mut settings.backend, collector.io, |io| io.0);
     set(&mut settings.shards, collector.shards, |threads| threads.0);
     set(&mut settings.keepalive, collector.keepalive, |idle| idle.0);
-    set(&mut settings.handshake_timeout, collector.handshake_timeout, |patience| patience.0);
+    set(&mut settings.handshake_timeout, collector.handshake_timeout, |timeout| timeout.0);
     set(&mut settings.use_sys_name, collector.name_routers_by, |choice| choice.0);
     settings.allow = collector.allow.into_iter().map(|Text(network)| network.0).collect();
 

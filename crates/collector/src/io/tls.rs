@@ -133,7 +133,7 @@ impl Stream {
                 Err(error) if error.kind() == ErrorKind::UnexpectedEof => break,
                 Err(_) => {
                     state.map_err(|error| io::Error::new(ErrorKind::InvalidData, error))?;
-                    tls.read_tls(&mut Arrived(&self.socket))?;
+                    tls.read_tls(&mut NonBlockingReader(&self.socket))?;
                 }
             }
         }
@@ -148,9 +148,9 @@ impl AsFd for Stream {
 }
 
 /// Reads without waiting.
-struct Arrived<'a>(&'a TcpStream);
+struct NonBlockingReader<'a>(&'a TcpStream);
 
-impl Read for Arrived<'_> {
+impl Read for NonBlockingReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.0.try_read(buffer)
     }

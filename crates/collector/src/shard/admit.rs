@@ -12,55 +12,55 @@ use tokio_rustls::TlsAcceptor;
 
 use super::connection;
 use super::refusal::Refusal;
-use super::shared::Entrance;
+use super::shared::ListenerConfig;
 use super::state::Shard;
 use crate::io::{Stream, tls};
 use crate::session::Session;
 use crate::{Listener, listen, proxy};
 
 /// At shutdown, a handshake may be all that stands before bytes that have already arrived.
-const LAST_HANDSHAKE: Duration = Duration::from_secs(1);
+const SHUTDOWN_HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(1);
 
 impl Shard {
     pub(super) fn admit(
         self: &Rc<Self>,
         socket: TcpStream,
         mut source: SocketAddr,
-        entrance: &Arc<Entrance>,
+        config: &Arc<ListenerConfig>,
         sessions: &mut JoinSet<()>,
     ) {
-        let proxied = entrance.listener.trusts(source);
-        // A stranger must not hold a seat even for a handshake.
+        let proxied = config.listener.trusts(source);
+        // A stranger must not hold a permit even for a handshake.
         let allowed = if proxied { Ok(()) } else { self.check_allowed(source) };
-        let seat = match allowed.and_then(|()| self.seat()) {
-            Ok(seat) => seat,
-            Err(why) => return self.common.refused(Some(source), why),
+        let permit = match allowed.and_then(|()| self.session_permit()) {
+            Ok(permit) => permit,
+            Err(why) => return self.shared.refused(Some(source), why),
         };
-        let (shard, entrance) = (Rc::clone(self), Arc::clone(entrance));
+        let (shard, config) = (Rc::clone(self), Arc::clone(config));
         sessions.spawn_local(async move {
             let opened = tokio::select! {
                 biased;
                 // Boxed, or every session would carry the room for a TLS handshake.
-                opened = Box::pin(shard.open(socket, &mut source, proxied, &entrance)) => opened,
-                () = async { sleep_until(shard.stopped().await + LAST_HANDSHAKE).await } => return,
+                opened = Box::pin(shard.open(socket, &mut source, proxied, &config)) => opened,
+                () = async { sleep_until(shard.stopped().await + SHUTDOWN_HANDSHAKE_TIMEOUT).await } => return,
             };
             let Some(opened) = opened.transpose() else { return };
             match opened
-                .and_then(|stream| Ok((shard.begin(&stream, source, &entrance.listener, seat)?, stream)))
+                .and_then(|stream| Ok((shard.begin(&stream, source, &config.listener, permit)?, stream)))
             {
                 Ok((session, stream)) => connection::serve(&shard, stream, session, None).await,
-                Err(why) => shard.common.refused(Some(source), why),
+                Err(why) => shard.shared.refused(Some(source), why),
             }
         });
     }
 
-    pub(super) fn seat(&self) -> Result<OwnedSemaphorePermit, Refusal> {
-        let seat = Arc::clone(&self.common.sessions).try_acquire_owned();
-        seat.map_err(|_| Refusal::Full(self.common.settings.max_sessions))
+    pub(super) fn session_permit(&self) -> Result<OwnedSemaphorePermit, Refusal> {
+        let permit = Arc::clone(&self.shared.sessions).try_acquire_owned();
+        permit.map_err(|_| Refusal::Full(self.shared.settings.max_sessions))
     }
 
     fn check_allowed(&self, source: SocketAddr) -> Result<(), Refusal> {
-        self.common.latest.borrow().allows(source).then_some(()).ok_or(Refusal::NotAllowed)
+        self.shared.latest.borrow().allows(source).then_some(()).ok_or(Refusal::NotAllowed)
     }
 
     /// Does the handshakes, and corrects `source` to what a proxy says. `None` is a health check.
@@ -69,30 +69,30 @@ impl Shard {
         mut socket: TcpStream,
         source: &mut SocketAddr,
         proxied: bool,
-        entrance: &Entrance,
+        config: &ListenerConfig,
     ) -> Result<Option<Stream>, Refusal> {
-        let settings = &self.common.settings;
+        let settings = &self.shared.settings;
         listen::keep_alive(&socket, settings.keepalive)?;
-        if proxied || entrance.tls.is_some() {
-            let patience = settings.handshake_timeout;
+        if proxied || config.tls.is_some() {
+            let limit = settings.handshake_timeout;
             socket.set_nonblocking(true)?;
             let mut early = tokio::net::TcpStream::from_std(socket)?;
             if proxied {
-                let said = timeout(patience, proxied_source(&mut early)).await.map_err(|_| Refusal::Slow)?;
+                let said = timeout(limit, proxied_source(&mut early)).await.map_err(|_| Refusal::Slow)?;
                 match said? {
                     Some(real) => *source = real,
                     // A health check may go through the TLS handshake too.
-                    None if entrance.tls.is_some() => return Ok(None),
+                    None if config.tls.is_some() => return Ok(None),
                     None => {}
                 }
                 // A health check looks like a router until it leaves without a word.
-                if timeout(patience, leaves_silently(&early)).await == Ok(true) {
+                if timeout(limit, leaves_silently(&early)).await == Ok(true) {
                     return Ok(None);
                 }
                 self.check_allowed(*source)?;
             }
-            if let Some(acceptor) = &entrance.tls {
-                return timeout(patience, secure(acceptor, early)).await.map_err(|_| Refusal::Slow)?;
+            if let Some(acceptor) = &config.tls {
+                return timeout(limit, secure(acceptor, early)).await.map_err(|_| Refusal::Slow)?;
             }
             socket = early.into_std()?;
         }
@@ -105,10 +105,10 @@ impl Shard {
         stream: &Stream,
         source: SocketAddr,
         listener: &Listener,
-        seat: OwnedSemaphorePermit,
+        permit: OwnedSemaphorePermit,
     ) -> Result<Session, Refusal> {
         let source = SocketAddr::new(source.ip().to_canonical(), source.port());
-        let settings = Arc::clone(&self.common.latest.borrow());
+        let settings = Arc::clone(&self.shared.latest.borrow());
         let demanded = settings.routers.get(&source.ip()).and_then(|router| router.certificate_name.as_ref());
         if let Some(name) = demanded.filter(|name| !matches!(stream, Stream::Tls(tls) if tls.proves(name))) {
             return Err(Refusal::Unproven(name.clone()));
@@ -116,8 +116,8 @@ impl Shard {
         Ok(Session::start(
             &self.intake,
             settings.identify(source, listener),
-            seat,
-            self.common.stations.open(source),
+            permit,
+            self.shared.stations.open(source),
         ))
     }
 }

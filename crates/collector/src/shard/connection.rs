@@ -14,7 +14,7 @@ use rustix::net::Shutdown;
 use tokio::time::sleep;
 
 use super::state::Shard;
-use crate::balance::{Load, Place};
+use crate::balance::{Load, Reservation};
 use crate::buffers::{LARGEST, SMALL};
 use crate::forward::Copies;
 use crate::io::Stream;
@@ -39,14 +39,14 @@ pub(super) async fn serve(shard: &Shard, stream: Stream, mut session: Session, l
         }
     };
     match outcome {
-        Outcome::Move(socket, place) => shard.hand_over(session, socket, place),
+        Outcome::Move(socket, reservation) => shard.hand_over(session, socket, reservation),
         Outcome::End(reason) => session.end(reason),
     }
 }
 
 enum Outcome {
     End(EndReason),
-    Move(TcpStream, Place),
+    Move(TcpStream, Reservation),
 }
 
 struct Connection<'a> {
@@ -69,16 +69,16 @@ impl Connection<'_> {
         let mut balance_at = BALANCE_BYTES;
         loop {
             poll_fn(|context| recorder.poll_ready(context)).await;
-            let mut loan = None;
+            let mut pooled = None;
             if busy && self.unread() > 0 {
                 load.get_or_insert_with(|| self.shard.load());
                 if self.received.get() >= balance_at {
                     balance_at = self.received.get() + BALANCE_BYTES;
-                    if let Some(departure) = self.departure() {
-                        return departure;
+                    if let Some(outcome) = self.try_move() {
+                        return outcome;
                     }
                 }
-                loan = Some(self.shard.buffers.borrow().await);
+                pooled = Some(self.shard.buffers.borrow().await);
                 // Those ahead in the queue may have used up the room.
                 if !recorder.is_ready() {
                     continue;
@@ -86,7 +86,7 @@ impl Connection<'_> {
             } else {
                 load = None;
             }
-            let buffer = loan.as_mut().map_or(&mut small, |loan| &mut loan.buffer);
+            let buffer = pooled.as_mut().map_or(&mut small, |pooled| &mut pooled.buffer);
             let result;
             (result, *buffer) = self.stream.read(std::mem::take(buffer)).await;
             match result {
@@ -122,10 +122,10 @@ impl Connection<'_> {
     }
 
     /// Call it only between reads, so that all that is unread stays in the socket.
-    fn departure(&self) -> Option<Outcome> {
-        let place =
-            self.shard.better_place().filter(|_| self.cut_at.get().is_none() && self.stream.can_move())?;
-        Some(Outcome::Move(self.stream.as_fd().try_clone_to_owned().ok()?.into(), place))
+    fn try_move(&self) -> Option<Outcome> {
+        let reservation =
+            self.shard.reserve_move().filter(|_| self.cut_at.get().is_none() && self.stream.can_move())?;
+        Some(Outcome::Move(self.stream.as_fd().try_clone_to_owned().ok()?.into(), reservation))
     }
 
     /// Waits for the collector to stop and the session to drain, and then makes the pending read return.

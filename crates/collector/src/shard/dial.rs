@@ -51,7 +51,7 @@ impl Shard {
     }
 
     async fn connect(&self, router: SocketAddr) -> Result<(Stream, Session), Refusal> {
-        let (settings, seat) = (&self.common.settings, self.seat()?);
+        let (settings, permit) = (&self.shared.settings, self.session_permit()?);
         let connected = timeout(settings.handshake_timeout, TcpStream::connect(router)).await;
         let socket = connected.map_err(|_| Refusal::Slow)??.into_std()?;
         // TCP lets a socket connect to itself when nothing listens on a local port.
@@ -60,7 +60,7 @@ impl Shard {
         }
         listen::keep_alive(&socket, settings.keepalive)?;
         let stream = Stream::new(self.backend, socket)?;
-        let session = self.begin(&stream, router, &DEFAULT_LISTENER, seat)?;
+        let session = self.begin(&stream, router, &DEFAULT_LISTENER, permit)?;
         Ok((stream, session))
     }
 

@@ -8,5 +8,5 @@ mod shared;
 mod state;
 mod tasks;
 
-pub(crate) use shared::{Common, Entrance};
+pub(crate) use shared::{ListenerConfig, Shared};
 pub(crate) use state::Shard;

@@ -16,17 +16,17 @@ use crate::forward::Stations;
 use crate::{Listener, Settings};
 
 /// A listener's settings, with its files read.
-pub(crate) struct Entrance {
+pub(crate) struct ListenerConfig {
     pub(crate) listener: Listener,
     pub(crate) tls: Option<TlsAcceptor>,
 }
 
-pub(crate) struct Common {
+pub(crate) struct Shared {
     /// As at the start.
     pub(super) settings: Settings,
     /// As last reloaded, for who may connect and what they are called.
     pub(super) latest: watch::Receiver<Arc<Settings>>,
-    pub(super) entrances: Vec<Arc<Entrance>>,
+    pub(super) listener_configs: Vec<Arc<ListenerConfig>>,
     pub(super) stations: Stations,
     pub(super) balance: Balance,
     pub(super) buffered_bytes: usize,
@@ -38,11 +38,11 @@ pub(crate) struct Common {
     pub(super) moves: Throttle,
 }
 
-impl Common {
+impl Shared {
     pub(crate) fn new(
         settings: Settings,
         latest: watch::Receiver<Arc<Settings>>,
-        entrances: Vec<Arc<Entrance>>,
+        listener_configs: Vec<Arc<ListenerConfig>>,
         stations: Stations,
         balance: Balance,
         buffered_bytes: usize,
@@ -51,7 +51,7 @@ impl Common {
         Self {
             settings,
             latest,
-            entrances,
+            listener_configs,
             stations,
             balance,
             buffered_bytes,

@@ -9,15 +9,15 @@ use bmplake_archive::Intake;
 use tokio::sync::watch;
 use tokio::time::Instant;
 
-use super::shared::Common;
+use super::shared::Shared;
 use crate::Backend;
-use crate::balance::{Arrival, Load, Place};
+use crate::balance::{Load, MovedSession, Reservation};
 use crate::buffers::LargeBuffers;
 use crate::session::Session;
 
 pub(crate) struct Shard {
     pub(super) index: usize,
-    pub(super) common: Arc<Common>,
+    pub(super) shared: Arc<Shared>,
     pub(super) backend: Backend,
     pub(super) intake: Intake,
     pub(super) buffers: LargeBuffers,
@@ -28,33 +28,33 @@ pub(crate) struct Shard {
 impl Shard {
     pub(crate) fn new(
         index: usize,
-        common: Arc<Common>,
+        shared: Arc<Shared>,
         backend: Backend,
         intake: Intake,
         stopping: watch::Receiver<Option<Instant>>,
     ) -> Rc<Self> {
-        let buffers = LargeBuffers::new(common.buffered_bytes / common.settings.shards);
-        Rc::new(Self { index, common, backend, intake, buffers, stopping })
+        let buffers = LargeBuffers::new(shared.buffered_bytes / shared.settings.shards);
+        Rc::new(Self { index, shared, backend, intake, buffers, stopping })
     }
 
     pub(crate) fn load(&self) -> Load {
-        self.common.balance.load(self.index)
+        self.shared.balance.load(self.index)
     }
 
-    pub(crate) fn better_place(&self) -> Option<Place> {
-        self.common.balance.better_place(self.index)
+    pub(crate) fn reserve_move(&self) -> Option<Reservation> {
+        self.shared.balance.reserve_move(self.index)
     }
 
-    pub(crate) fn hand_over(&self, session: Session, socket: TcpStream, place: Place) {
-        if let Some(unlogged) = self.common.moves.pass() {
-            let (session, from, to) = (session.recorder.session_id(), self.index, place.shard);
+    pub(crate) fn hand_over(&self, session: Session, socket: TcpStream, reservation: Reservation) {
+        if let Some(unlogged) = self.shared.moves.pass() {
+            let (session, from, to) = (session.recorder.session_id(), self.index, reservation.shard);
             tracing::info!(%session, from, to, unlogged, "session moved to a less busy shard");
         }
-        place.permit.send(Arrival { socket, session, load: place.load });
+        reservation.permit.send(MovedSession { socket, session, load: reservation.load });
     }
 
     pub(crate) fn not_bmp(&self, session: impl Display, fault: impl Display) {
-        if let Some(unlogged) = self.common.framing_errors.pass() {
+        if let Some(unlogged) = self.shared.framing_errors.pass() {
             tracing::warn!(%session, unlogged, "closing the session: {fault}");
         }
     }

@@ -11,9 +11,9 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::connection;
-use super::shared::Entrance;
+use super::shared::ListenerConfig;
 use super::state::Shard;
-use crate::balance::Arrival;
+use crate::balance::MovedSession;
 use crate::io::Stream;
 
 impl Shard {
@@ -21,62 +21,62 @@ impl Shard {
     pub(crate) async fn serve(
         self: Rc<Self>,
         listeners: Vec<TcpListener>,
-        arrivals: mpsc::Receiver<Arrival>,
+        incoming: mpsc::Receiver<MovedSession>,
         started: impl FnOnce(),
     ) -> io::Result<()> {
         // Accepting is rare, so both back ends do it by readiness, where giving up a wait loses nothing.
         let listeners = listeners.into_iter().map(tokio::net::TcpListener::from_std);
         let mut tasks = JoinSet::new();
-        for (listener, entry) in
-            listeners.collect::<io::Result<Vec<_>>>()?.into_iter().zip(&self.common.entrances)
+        for (listener, config) in
+            listeners.collect::<io::Result<Vec<_>>>()?.into_iter().zip(&self.shared.listener_configs)
         {
-            tasks.spawn_local(Rc::clone(&self).accept(listener, Arc::clone(entry)));
+            tasks.spawn_local(Rc::clone(&self).accept(listener, Arc::clone(config)));
         }
-        for router in self.common.settings.dialled().skip(self.index).step_by(self.common.settings.shards) {
+        for router in self.shared.settings.dialled().skip(self.index).step_by(self.shared.settings.shards) {
             tasks.spawn_local(Rc::clone(&self).dial(router));
         }
-        tasks.spawn_local(Rc::clone(&self).adopt(arrivals));
+        tasks.spawn_local(Rc::clone(&self).adopt(incoming));
         started();
         tasks.join_all().await;
         Ok(())
     }
 
     /// Serves the sessions that other shards hand over.
-    async fn adopt(self: Rc<Self>, mut arrivals: mpsc::Receiver<Arrival>) {
+    async fn adopt(self: Rc<Self>, mut incoming: mpsc::Receiver<MovedSession>) {
         let mut sessions = JoinSet::new();
         loop {
             tokio::select! {
-                Some(arrival) = arrivals.recv() => drop(sessions.spawn_local(Rc::clone(&self).resume(arrival))),
+                Some(moved) = incoming.recv() => drop(sessions.spawn_local(Rc::clone(&self).resume(moved))),
                 Some(_) = sessions.join_next() => {}
                 _ = self.stopped() => break,
             }
         }
-        arrivals.close();
-        while let Some(arrival) = arrivals.recv().await {
-            sessions.spawn_local(Rc::clone(&self).resume(arrival));
+        incoming.close();
+        while let Some(moved) = incoming.recv().await {
+            sessions.spawn_local(Rc::clone(&self).resume(moved));
         }
         sessions.join_all().await;
     }
 
-    async fn resume(self: Rc<Self>, Arrival { socket, mut session, load }: Arrival) {
+    async fn resume(self: Rc<Self>, MovedSession { socket, mut session, load }: MovedSession) {
         session.recorder.move_to(&self.intake);
         match Stream::new(self.backend, socket) {
             Ok(stream) => connection::serve(&self, stream, session, Some(load)).await,
             Err(error) => {
-                self.common.refused(None, error);
+                self.shared.refused(None, error);
                 session.end(EndReason::Reset);
             }
         }
     }
 
-    async fn accept(self: Rc<Self>, listener: tokio::net::TcpListener, entry: Arc<Entrance>) {
+    async fn accept(self: Rc<Self>, listener: tokio::net::TcpListener, config: Arc<ListenerConfig>) {
         let mut sessions = JoinSet::new();
         loop {
             tokio::select! {
                 accepted = listener.accept() => match accepted.and_then(|(socket, at)| Ok((socket.into_std()?, at))) {
-                    Ok((socket, source)) => self.admit(socket, source, &entry, &mut sessions),
+                    Ok((socket, source)) => self.admit(socket, source, &config, &mut sessions),
                     Err(error) => {
-                        self.common.refused(None, error);
+                        self.shared.refused(None, error);
                         // Without a free descriptor the listener stays readable.
                         tokio::time::sleep(Duration::from_millis(50)).await;
                     }
@@ -88,8 +88,8 @@ impl Shard {
         // A router in the kernel's queue counts itself connected, and may have sent already.
         if let Ok(listener) = listener.into_std() {
             let queued = std::iter::from_fn(|| listener.accept().ok());
-            for (socket, source) in queued.take(self.common.settings.max_sessions) {
-                self.admit(socket, source, &entry, &mut sessions);
+            for (socket, source) in queued.take(self.shared.settings.max_sessions) {
+                self.admit(socket, source, &config, &mut sessions);
             }
         }
         sessions.join_all().await;

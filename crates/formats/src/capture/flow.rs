@@ -11,7 +11,7 @@ use crate::event::SECOND;
 
 /// A hole is given up on once this much waits behind it, or for this long.
 const WINDOW: usize = 32 << 20;
-const PATIENCE: i64 = 300 * SECOND;
+const HOLE_TIMEOUT: i64 = 300 * SECOND;
 /// Without a SYN, how long an earlier segment may take to follow the first one seen.
 const REORDERING: i64 = 2 * SECOND;
 /// What a waiting piece costs beside its bytes.
@@ -124,7 +124,8 @@ impl Flow {
         while let Some(entry) = self.waiting.first_entry() {
             let (start, end) = *entry.key();
             if start > self.next {
-                if !is_final && self.waiting_bytes < WINDOW && self.last_seen - entry.get().at < PATIENCE {
+                if !is_final && self.waiting_bytes < WINDOW && self.last_seen - entry.get().at < HOLE_TIMEOUT
+                {
                     break;
                 }
                 self.stream.hole(start - self.next, entry.get().at, output)?;

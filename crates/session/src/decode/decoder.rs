@@ -7,11 +7,11 @@ use bmplake_wire::bmp::PeerHeader;
 use bmplake_wire::frame::{self, Frame};
 use bmplake_wire::{Error, Reader, same_bytes};
 
-use super::marks;
+use super::tlv_matcher::TlvMatcher;
 use crate::batch::Parts;
-use crate::peers::{BASE, UNATTRIBUTED, Verdict};
+use crate::peers::{BASE, Resolution, UNATTRIBUTED};
 use crate::problem::note;
-use crate::record::{Envelope, Heading, Message, Source};
+use crate::record::{Message, MessageTlvs, RowHeader, Source};
 use crate::state::State;
 use crate::{Batch, Part, PathIds, Problem, Span, Warning};
 
@@ -21,7 +21,7 @@ pub(super) struct Scratch {
     pub(super) frames: Vec<Frame>,
     pub(super) warnings: Vec<Warning>,
     pub(super) stateless: Vec<PathIds>,
-    pub(super) marks: marks::Marker,
+    pub(super) matcher: TlvMatcher,
 }
 
 thread_local! {
@@ -47,7 +47,7 @@ impl PartialEq for Subject<'_> {
 /// Where a subject's records go.
 #[derive(Clone, Copy)]
 pub(super) struct Resolved {
-    pub(super) verdict: Verdict,
+    pub(super) resolution: Resolution,
     pub(super) part: usize,
     pub(super) source: u32,
 }
@@ -64,7 +64,7 @@ pub(crate) struct Decoder<'a> {
     // The rest is about the message in hand.
     pub(super) message: &'a [u8],
     pub(super) part: Option<usize>,
-    pub(super) envelope: Option<Envelope>,
+    pub(super) message_tlvs: Option<MessageTlvs>,
     pub(super) error: Option<Error>,
 }
 
@@ -87,7 +87,7 @@ impl<'a> Decoder<'a> {
                 last_attributes: SoundAttributes::default(),
                 message: &[],
                 part: None,
-                envelope: None,
+                message_tlvs: None,
                 error: None,
             })
         })
@@ -104,8 +104,8 @@ impl<'a> Decoder<'a> {
         part.counts.messages += 1;
         part.counts.bytes += u64::from(bytes.length);
         self.state.next_seq += 1;
-        if self.envelope.is_some() {
-            part.envelopes.extend(self.envelope.take().map(|envelope| (position, envelope)));
+        if self.message_tlvs.is_some() {
+            part.message_tlvs.extend(self.message_tlvs.take().map(|message_tlvs| (position, message_tlvs)));
         }
         if self.error.is_some() || !self.scratch.warnings.is_empty() {
             std::hint::cold_path();
@@ -148,29 +148,29 @@ impl<'a> Decoder<'a> {
     /// Settles the instance, which must precede decoding: twins may differ in ADD-PATH.
     pub(super) fn resolve(&mut self, subject: &Subject, is_peer_up: bool) -> Result<Resolved, Error> {
         let State { peers, options, .. } = &mut *self.state;
-        let verdict =
+        let resolution =
             peers.attribute(&subject.header, subject.instance, is_peer_up, options).map_err(|fault| {
                 self.part = Some(self.part_of(UNATTRIBUTED));
                 fault.at(frame::HEADER_BYTES)
             })?;
-        let position = self.part_of(verdict.instance);
+        let position = self.part_of(resolution.instance);
         let part = &mut self.parts.list[position];
-        let announced = || self.state.peers.list[verdict.peer? as usize].vrf.as_deref();
+        let announced = || self.state.peers.list[resolution.peer? as usize].vrf.as_deref();
         let vrf = Some(subject.table).filter(|name| !name.is_empty()).or_else(announced);
         let vrf = vrf.map(|name| part.intern_vrf(name));
         let source =
-            part.intern_source(Source { header: subject.header, attribution: verdict.attribution, vrf });
-        Ok(Resolved { verdict, part: position, source })
+            part.intern_source(Source { header: subject.header, attribution: resolution.attribution, vrf });
+        Ok(Resolved { resolution, part: position, source })
     }
 
     /// Assigns the message in hand to a subject's part.
     #[inline(always)]
-    pub(super) fn enter(&mut self, resolved: &Resolved, router_time: i64) -> (Heading, &mut Part) {
+    pub(super) fn enter(&mut self, resolved: &Resolved, router_time: i64) -> (RowHeader, &mut Part) {
         self.part = Some(resolved.part);
-        if let Some(warning) = resolved.verdict.warning {
+        if let Some(warning) = resolved.resolution.warning {
             self.warn(warning);
         }
         let part = &mut self.parts.list[resolved.part];
-        (Heading { message: part.messages.len() as u32, source: resolved.source, router_time }, part)
+        (RowHeader { message: part.messages.len() as u32, source: resolved.source, router_time }, part)
     }
 }

@@ -1,6 +1,6 @@
 //! Frames a read, and hands each message to the decoder of its type.
 
-use bmplake_wire::frame::{self, Frame, Kernel, Scan};
+use bmplake_wire::frame::{self, Frame, InstructionSet, Scan};
 use bmplake_wire::{Error, Reader, bmp};
 
 use super::decoder::Decoder;
@@ -9,9 +9,9 @@ use crate::record::{SessionEvent, SessionEventKind};
 
 impl Decoder<'_> {
     /// Decodes the whole messages from `start` on.
-    pub(crate) fn messages(&mut self, kernel: Kernel, start: usize) -> Scan {
+    pub(crate) fn messages(&mut self, instructions: InstructionSet, start: usize) -> Scan {
         let (bytes, mut frames) = (&self.bytes[start..], std::mem::take(&mut self.scratch.frames));
-        let scan = frame::scan(kernel, bytes, self.state.options.limits.message_bytes, &mut frames);
+        let scan = frame::scan(instructions, bytes, self.state.options.limits.message_bytes, &mut frames);
         for frame in frames.drain(..) {
             self.message = &bytes[frame.start as usize..][..frame.length as usize];
             if let Err(error) = self.decode(frame) {

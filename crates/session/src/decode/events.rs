@@ -7,7 +7,7 @@ use bmplake_wire::{Error, Fault, Reader, bgp};
 
 use super::decoder::{Decoder, Resolved, Subject};
 use crate::peers::BASE;
-use crate::record::{Heading, PeerEvent, SessionEvent, SessionEventKind, StatsReport, TlvRef};
+use crate::record::{PeerEvent, RowHeader, SessionEvent, SessionEventKind, StatsReport, TlvRef};
 use crate::{Warning, agreed_path_ids};
 
 /// A message with a per-peer header, read up to the end of it.
@@ -91,12 +91,13 @@ impl<'a> Decoder<'a> {
         mut take: impl FnMut(&mut Self, &Tlv<'a>) -> bool,
     ) -> Vec<TlvRef> {
         // Outside Route Monitoring, only revision 21 has found numbers that are free everywhere.
-        let has_envelope = version == 4 && self.state.revisions.contains(Revision::R21);
+        let has_message_tlvs = version == 4 && self.state.revisions.contains(Revision::R21);
         let mut rest = Vec::new();
         for tlv in reader.items(|reader| Tlv::read(reader, version, false)) {
             match tlv {
                 Err(error) => self.warn(Warning::Tolerated(error)),
-                Ok(tlv) if take(self, &tlv) || (has_envelope && self.envelope_tlv(&tlv, Revision::R21)) => {}
+                Ok(tlv)
+                    if take(self, &tlv) || (has_message_tlvs && self.message_tlv(&tlv, Revision::R21)) => {}
                 Ok(tlv) => {
                     if !tlv.standard_type().is_some_and(|number| expected.contains(&number)) {
                         self.warn(Warning::UnknownTlv(tlv.kind));
@@ -161,7 +162,7 @@ impl<'a> Decoder<'a> {
                 return this.take_instance_name(tlv, subject);
             }
             // Revision 20 gives its Timestamp this number too. Its first byte is no letter.
-            if version == 4 && matches!(tlv.bytes(), [0..=4, ..]) && this.envelope_tlv(tlv, Revision::R20) {
+            if version == 4 && matches!(tlv.bytes(), [0..=4, ..]) && this.message_tlv(tlv, Revision::R20) {
                 return true;
             } else if bmp::RouteTlv::TableName.fits(tlv) {
                 subject.table = tlv.bytes();
@@ -173,14 +174,14 @@ impl<'a> Decoder<'a> {
         self.extend_flags(subject);
         let resolved = self.resolve(subject, is_up)?;
         let (tlvs, body) = (self.keep(resolved.part, tlvs), self.span(message.body.rest()));
-        let (heading, part) = self.enter(&resolved, message.router_time);
-        part.peers.push(PeerEvent { heading, is_up, body, tlvs });
+        let (row_header, part) = self.enter(&resolved, message.router_time);
+        part.peers.push(PeerEvent { row_header, is_up, body, tlvs });
         Ok(resolved)
     }
 
     fn peer_up(&mut self, mut message: PeerMessage<'a>) -> Result<(), Error> {
         let up = PeerUp::parse(message.body);
-        let instance = self.peer_event(&mut message, true, up.tlvs, up.fault)?.verdict.instance;
+        let instance = self.peer_event(&mut message, true, up.tlvs, up.fault)?.resolution.instance;
         let Subject { header, table, .. } = message.subject;
         let peer = self.state.peers.up(&header, instance, self.state.options.limits.peers);
         let peer = peer.map_err(|fault| message.body.error(fault))?;
@@ -193,7 +194,7 @@ impl<'a> Decoder<'a> {
 
     fn peer_down(&mut self, mut message: PeerMessage<'a>) -> Result<(), Error> {
         let down = PeerDown::parse(message.body);
-        if let Some(peer) = self.peer_event(&mut message, false, down.tlvs, down.fault)?.verdict.peer {
+        if let Some(peer) = self.peer_event(&mut message, false, down.tlvs, down.fault)?.resolution.peer {
             self.state.peers.down(&message.subject.header, peer);
         }
         Ok(())
@@ -204,11 +205,11 @@ impl<'a> Decoder<'a> {
         &mut self,
         message: &mut PeerMessage<'a>,
         tlvs: Vec<TlvRef>,
-    ) -> Result<(Heading, usize), Error> {
+    ) -> Result<(RowHeader, usize), Error> {
         self.extend_flags(&mut message.subject);
         let resolved = self.resolve(&message.subject, false)?;
         if !tlvs.is_empty() {
-            self.envelope.get_or_insert_default().tlvs = self.keep(resolved.part, tlvs);
+            self.message_tlvs.get_or_insert_default().tlvs = self.keep(resolved.part, tlvs);
         }
         Ok((self.enter(&resolved, message.router_time).0, resolved.part))
     }
@@ -232,12 +233,12 @@ impl<'a> Decoder<'a> {
                 return true;
             }
             this.take_instance_name(tlv, &mut message.subject)
-                || (this.state.revisions.contains(Revision::R20) && this.envelope_tlv(tlv, Revision::R20))
+                || (this.state.revisions.contains(Revision::R20) && this.message_tlv(tlv, Revision::R20))
         });
-        let (heading, part) = self.enter_with(&mut message, tlvs)?;
+        let (row_header, part) = self.enter_with(&mut message, tlvs)?;
         let entries = entries.unwrap_or(Err(message.body.error(Fault::Missing("the Stats TLV"))))?;
         let entries = self.span(entries);
-        self.parts.list[part].stats.push(StatsReport { heading, version, entries });
+        self.parts.list[part].stats.push(StatsReport { row_header, version, entries });
         Ok(())
     }
 
@@ -282,8 +283,8 @@ impl<'a> Decoder<'a> {
         if information == Some(info::MESSAGES_LOST) {
             self.warn(Warning::MessagesLost);
         }
-        let envelope = self.envelope.get_or_insert_default();
-        (envelope.mirrored_type, envelope.mirror_information) = (mirrored_type, information);
+        let message_tlvs = self.message_tlvs.get_or_insert_default();
+        (message_tlvs.mirrored_type, message_tlvs.mirror_information) = (mirrored_type, information);
         Ok(())
     }
 }

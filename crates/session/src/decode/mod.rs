@@ -2,10 +2,10 @@
 
 mod decoder;
 mod dispatch;
-mod envelope;
 mod events;
-mod marks;
+mod message_tlvs;
 mod route_tlvs;
 mod routes;
+mod tlv_matcher;
 
 pub(crate) use decoder::Decoder;

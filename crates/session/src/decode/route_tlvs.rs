@@ -1,11 +1,11 @@
 //! The TLVs of a version 4 Route Monitoring message, read before its UPDATE.
 
 use bmplake_wire::bgp::{self, Capability};
-use bmplake_wire::bmp::{self, Revision, RouteTlv, RouteTlvs, RxPeer, Timestamp, Tlv};
+use bmplake_wire::bmp::{self, Revision, RouteTlv, RouteTlvIter, RxPeer, Timestamp, Tlv};
 use bmplake_wire::{Error, Fault, Reader};
 
 use super::decoder::{Decoder, Subject};
-use super::marks::{Bounds, Mark};
+use super::tlv_matcher::{Bounds, TlvValue};
 use crate::record::TlvRef;
 use crate::{PathIds, Warning};
 
@@ -18,7 +18,7 @@ impl<'a> Decoder<'a> {
         subject: &mut Subject<'a>,
     ) -> Result<Reader<'a>, Error> {
         self.scratch.stateless.clear();
-        self.scratch.marks.clear();
+        self.scratch.matcher.clear();
         let mut update = Err(Fault::Missing("the BGP Message TLV").at(body.offset()));
         // Up to revision 9, the UPDATE was not in a TLV.
         if body.rest().starts_with(&[0xff; 2]) {
@@ -27,7 +27,7 @@ impl<'a> Decoder<'a> {
             update = start.take(start.len() - body.len(), "the BGP message");
         }
         let instance_name = self.state.options.numbers.instance_name;
-        let mut tlvs = RouteTlvs::new(body, instance_name);
+        let mut tlvs = RouteTlvIter::new(body, instance_name);
         if !self.state.revisions.is_settled() {
             self.state.revisions.observe(&subject.header, tlvs.clone().flatten());
         }
@@ -51,7 +51,7 @@ impl<'a> Decoder<'a> {
             }
         }
         if is_numbered {
-            self.envelope.get_or_insert_default().revision = Some(revision);
+            self.message_tlvs.get_or_insert_default().revision = Some(revision);
             self.extend_flags(subject);
         }
         if tlvs.has_unindexed_name() {
@@ -74,7 +74,7 @@ impl<'a> Decoder<'a> {
             expanded_bytes: self.state.options.limits.expanded_bytes,
         };
         let (part, warnings) = (&mut self.parts.list[part], &mut self.scratch.warnings);
-        self.scratch.marks.assign(part, first_run, routes, self.bytes, bounds, warnings)
+        self.scratch.matcher.assign(part, first_run, routes, self.bytes, bounds, warnings)
     }
 
     #[inline(never)]
@@ -84,27 +84,29 @@ impl<'a> Decoder<'a> {
         let is_name = RouteTlv::TableName.fits(tlv);
         let meaning = tlv.meaning(revision);
         let status = bmp::path_status(value, meaning.is_some()).filter(|_| tlv.kind == numbers.path_status);
-        let mark = match meaning {
-            _ if status.is_some() => status.map(|(bits, reason)| Mark::Status(bits, reason)),
+        let decoded = match meaning {
+            _ if status.is_some() => status.map(|(bits, reason)| TlvValue::Status(bits, reason)),
             Some(kind) if !kind.fits(tlv) => None,
-            Some(RouteTlv::Group) => return self.scratch.marks.add_group(tlv.index, span, value),
-            Some(RouteTlv::TableName) if tlv.index != 0 => Some(Mark::Table(span)),
+            Some(RouteTlv::Group) => return self.scratch.matcher.add_group(tlv.index, span, value),
+            Some(RouteTlv::TableName) if tlv.index != 0 => Some(TlvValue::Table(span)),
             Some(RouteTlv::TableName) if subject.table.is_empty() => return subject.table = value,
             Some(RouteTlv::TableName) => return self.warn(Warning::RepeatedTlv(tlv.kind)),
             Some(RouteTlv::Stateless) => return self.stateless(tlv, subject.header.is_loc_rib()),
-            Some(_) if self.envelope_tlv(tlv, revision) => return,
+            Some(_) if self.message_tlv(tlv, revision) => return,
             Some(_) => match Timestamp::decode(value, revision) {
-                Some(Timestamp::Rib(rib, time)) => Some(Mark::RibTime(rib, time)),
+                Some(Timestamp::Rib(rib, time)) => Some(TlvValue::RibTime(rib, time)),
                 _ => None,
             },
-            None if tlv.kind == numbers.rx_peer_address => RxPeer::decode(value).map(|_| Mark::RxPeer(span)),
-            None if tlv.kind == numbers.origin_vrf => is_name.then_some(Mark::OriginVrf(span)),
-            None if tlv.kind == numbers.previous_vrf => is_name.then_some(Mark::PreviousVrf(span)),
+            None if tlv.kind == numbers.rx_peer_address => {
+                RxPeer::decode(value).map(|_| TlvValue::RxPeer(span))
+            }
+            None if tlv.kind == numbers.origin_vrf => is_name.then_some(TlvValue::OriginVrf(span)),
+            None if tlv.kind == numbers.previous_vrf => is_name.then_some(TlvValue::PreviousVrf(span)),
             None if tlv.kind == numbers.previous_vrf_sequence => {
                 bmp::vrf_sequence(value).and_then(|mut names| {
                     let previous = names.next()?;
                     let origin = names.last().unwrap_or(previous);
-                    Some(Mark::Sequence {
+                    Some(TlvValue::Sequence {
                         whole: span,
                         previous: self.span(previous),
                         origin: self.span(origin),
@@ -114,14 +116,14 @@ impl<'a> Decoder<'a> {
             None if tlv.kind == numbers.path_status => None,
             None => {
                 self.warn(Warning::UnknownTlv(tlv.kind));
-                Some(Mark::Other(TlvRef { kind: tlv.kind, value: span }))
+                Some(TlvValue::Other(TlvRef { kind: tlv.kind, value: span }))
             }
         };
-        let mark = mark.unwrap_or_else(|| {
+        let decoded = decoded.unwrap_or_else(|| {
             self.warn(Warning::MalformedTlv(tlv.kind));
-            Mark::Other(TlvRef { kind: tlv.kind, value: span })
+            TlvValue::Other(TlvRef { kind: tlv.kind, value: span })
         });
-        self.scratch.marks.add(tlv.index, mark);
+        self.scratch.matcher.add(tlv.index, decoded);
     }
 
     /// Overrides the Peer Up for the families that it lists, in this message alone.

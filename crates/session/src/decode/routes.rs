@@ -1,13 +1,13 @@
 //! Route Monitoring. This is the hot path: it checks each field once and leaves the rest to writers.
 
-use bmplake_wire::bgp::{self, Field, Layout, NextHop, Survey, Update};
+use bmplake_wire::bgp::{self, Field, Layout, NextHop, NlriSummary, Update};
 use bmplake_wire::bmp::{PeerHeader, Rib};
 use bmplake_wire::frame::Frame;
 use bmplake_wire::{Error, Fault, Reader};
 
 use super::decoder::{Decoder, Resolved, Subject};
 use crate::path_ids::{self, PathIds};
-use crate::record::{Heading, RouteRun};
+use crate::record::{RouteRun, RowHeader};
 use crate::{Span, Warning};
 
 /// A per-peer header without an interface index, up to its timestamp.
@@ -27,8 +27,8 @@ impl<'a> Decoder<'a> {
             && header.interface.is_none()
         {
             body.take(PEER_BYTES, "the per-peer header")?;
-            let (heading, _) = self.enter(&resolved, PeerHeader::read_time(&mut body)?);
-            return self.update(body, frame.has_marker, &header, &resolved, heading, false);
+            let (row_header, _) = self.enter(&resolved, PeerHeader::read_time(&mut body)?);
+            return self.update(body, frame.has_marker, &header, &resolved, row_header, false);
         }
         self.route_monitoring_in_full(version, body, frame.has_marker)
     }
@@ -49,9 +49,10 @@ impl<'a> Decoder<'a> {
             _ => self.resolve(&subject, false)?,
         };
         self.last = Some((subject, resolved));
-        let (heading, _) = self.enter(&resolved, router_time);
-        let result = update
-            .and_then(|update| self.update(update, false, &subject.header, &resolved, heading, version > 3));
+        let (row_header, _) = self.enter(&resolved, router_time);
+        let result = update.and_then(|update| {
+            self.update(update, false, &subject.header, &resolved, row_header, version > 3)
+        });
         if result.is_err() && has_marker && header.interface.is_some() {
             self.warn(Warning::NoInterfaceIndex);
         }
@@ -66,7 +67,7 @@ impl<'a> Decoder<'a> {
         marker_checked: bool,
         header: &PeerHeader,
         resolved: &Resolved,
-        heading: Heading,
+        row_header: RowHeader,
         has_tlvs: bool,
     ) -> Result<(), Error> {
         let body = bgp::Message::read(&mut bytes, marker_checked)?.of_kind(bgp::UPDATE)?;
@@ -75,7 +76,7 @@ impl<'a> Decoder<'a> {
         self.report_attributes(&update, header);
         let attributes = [self.span(update.attributes[0]), self.span(update.attributes[1])];
         let blank = |layout| RouteRun {
-            heading,
+            row_header,
             layout,
             nlri: Span::default(),
             routes: 0,
@@ -83,7 +84,7 @@ impl<'a> Decoder<'a> {
             attributes: Default::default(),
             two_byte_asns: false,
             next_hop: Span::default(),
-            marks: None,
+            route_tlvs: None,
         };
 
         let first_run = self.parts.list[resolved.part].runs.len();
@@ -91,21 +92,21 @@ impl<'a> Decoder<'a> {
         update.for_each_field(
             #[inline(always)]
             |field| {
-                let Some((layout, survey)) = self.survey(field, header.rib(), resolved, has_tlvs) else {
+                let Some((layout, summary)) = self.summarize(field, header.rib(), resolved, has_tlvs) else {
                     return self.fail(field.nlri.error(Fault::Nlri(field.family)));
                 };
                 let nlri = self.span(field.nlri.rest());
                 let mut run =
-                    RouteRun { nlri, routes: survey.routes, first_index: routes + 1, ..blank(layout) };
+                    RouteRun { nlri, routes: summary.routes, first_index: routes + 1, ..blank(layout) };
                 if !field.withdrawn {
                     (run.attributes, run.two_byte_asns) = (attributes, update.two_byte_asns);
                     run.next_hop = self.span(field.next_hop);
-                    announced += survey.routes;
+                    announced += summary.routes;
                     if NextHop::decode(field.next_hop).is_none() {
                         self.warn(Warning::NextHopLength(run.next_hop.length));
                     }
                 }
-                routes += survey.routes;
+                routes += summary.routes;
                 self.parts.list[resolved.part].runs.push(run);
             },
         );
@@ -123,7 +124,7 @@ impl<'a> Decoder<'a> {
                 None => self.warn(Warning::NoRoutes),
             }
         }
-        if has_tlvs && !self.scratch.marks.is_empty() {
+        if has_tlvs && !self.scratch.matcher.is_empty() {
             let is_whole = self.error.is_none() && update.attribute_overrun.is_none();
             self.assign_tlvs(resolved.part, first_run, is_whole.then_some(routes))
                 .map_err(|fault| body.error(fault))?;
@@ -146,15 +147,15 @@ impl<'a> Decoder<'a> {
 
     /// Finds the reading of a field, with or without path identifiers, that fits it.
     #[inline(always)]
-    fn survey(
+    fn summarize(
         &mut self,
         field: &Field,
         rib: Rib,
         resolved: &Resolved,
         has_tlvs: bool,
-    ) -> Option<(Layout, Survey)> {
+    ) -> Option<(Layout, NlriSummary)> {
         let stated = if has_tlvs { PathIds::find(&self.scratch.stateless, field.family, rib) } else { None };
-        let peer = resolved.verdict.peer.filter(|_| stated.is_none());
+        let peer = resolved.resolution.peer.filter(|_| stated.is_none());
         let peer = peer.map(|position| &mut self.state.peers.list[position as usize]);
         let agreed =
             stated.or_else(|| PathIds::find(&peer.as_ref()?.path_ids, field.family, rib)).unwrap_or(false);
@@ -163,14 +164,14 @@ impl<'a> Decoder<'a> {
             Some(peer) if agreed => {
                 let view = (field.family, rib as u8);
                 let sent_plain = peer.sends_plain.contains(&view);
-                let reading = path_ids::survey(field, !sent_plain)?;
+                let reading = path_ids::summarize(field, !sent_plain)?;
                 if reading.0.path_ids == sent_plain {
                     peer.sends_plain.retain(|&other| other != view);
                     peer.sends_plain.extend((!sent_plain).then_some(view));
                 }
                 reading
             }
-            _ => path_ids::survey(field, agreed)?,
+            _ => path_ids::summarize(field, agreed)?,
         };
         match (agreed, reading.0.path_ids) {
             (true, false) => self.warn(Warning::MissingPathIds(field.family)),

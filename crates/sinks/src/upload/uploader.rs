@@ -18,7 +18,7 @@ use super::target::Target;
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(60);
 const BETWEEN_WARNINGS: Duration = Duration::from_secs(300);
 /// How long a stopping collector waits for its last files to go.
-const LAST_ATTEMPT: Duration = Duration::from_secs(10);
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Uploader {
     archive: PathBuf,
@@ -115,7 +115,7 @@ impl UploadThread {
     /// Makes one short, last attempt. An upload that the exit cuts off is repeated later.
     pub fn finish(self) {
         drop(self.stop);
-        let _ = self.ended.recv_timeout(LAST_ATTEMPT);
+        let _ = self.ended.recv_timeout(SHUTDOWN_TIMEOUT);
         if let queued @ 1.. = Outbox::count(&self.archive) {
             tracing::warn!(queued, "files stay in the outbox until the next start, or `bmplake upload`");
         }

@@ -1,6 +1,6 @@
 //! The types and columns that several tables share.
 
-use bmplake_session::record::{Heading, Source, TlvRef};
+use bmplake_session::record::{RowHeader, Source, TlvRef};
 use bmplake_wire::text;
 
 use super::Input;
@@ -72,13 +72,13 @@ impl Stamps {
 }
 
 /// Those, and the peer columns.
-pub(super) struct Headings<'a> {
+pub(super) struct RowHeaders<'a> {
     stamps: Stamps,
     sources: Dimension<&'a Source>,
     router_times: NumberRuns,
 }
 
-impl<'a> Headings<'a> {
+impl<'a> RowHeaders<'a> {
     pub(super) fn with_capacity(rows: usize) -> Self {
         let (stamps, router_times) = (Stamps::with_capacity(rows), NumberRuns::with_capacity(rows));
         Self { stamps, sources: Dimension::default(), router_times }
@@ -88,7 +88,7 @@ impl<'a> Headings<'a> {
     pub(super) fn push(
         &mut self,
         input: Input<'a>,
-        Heading { message, source, router_time }: Heading,
+        RowHeader { message, source, router_time }: RowHeader,
         rows: u32,
     ) {
         let message = &input.part.messages[message as usize];

@@ -69,25 +69,27 @@ fn raw(Input { batch, part, raw_routes, .. }: Input, records: Range<usize>) -> P
 }
 
 fn envelope_columns(input: Input, records: Range<usize>, out: &mut Columns) {
-    let envelopes = &sparse(&input.part.envelopes, records);
+    let message_tlvs = &sparse(&input.part.message_tlvs, records);
     let doc = "The revision of draft-ietf-grow-bmp-tlv whose numbers its optional TLVs were read with.";
-    out.add("tlv_revision", INT32, doc, envelopes, |e| Some(e.first()?.revision?.number()));
-    out.add("sequence", INT64, "The router's own count, from a Sequence TLV.", envelopes, |e| {
+    out.add("tlv_revision", INT32, doc, message_tlvs, |e| Some(e.first()?.revision?.number()));
+    out.add("sequence", INT64, "The router's own count, from a Sequence TLV.", message_tlvs, |e| {
         e.first()?.sequence.map(u64::cast_signed)
     });
-    out.add("extended_flags", BYTES, "From an Extended Flags TLV.", envelopes, |e| {
+    out.add("extended_flags", BYTES, "From an Extended Flags TLV.", message_tlvs, |e| {
         non_empty(&input.batch[e.first()?.extended_flags])
     });
-    out.add("trigger_time", TIME, "When the event happened, from a Timestamp TLV.", envelopes, |e| {
+    out.add("trigger_time", TIME, "When the event happened, from a Timestamp TLV.", message_tlvs, |e| {
         e.first()?.trigger_time
     });
-    out.add("export_time", TIME, "When the router made the message.", envelopes, |e| e.first()?.export_time);
+    out.add("export_time", TIME, "When the router made the message.", message_tlvs, |e| {
+        e.first()?.export_time
+    });
     let doc = "The mirrored BGP message: `open`, `update`, `notification`, `keepalive`, `route-refresh`, or a number.";
-    out.add("mirrored_type", TEXT, doc, envelopes, |e| {
+    out.add("mirrored_type", TEXT, doc, message_tlvs, |e| {
         let kind = e.first()?.mirrored_type?;
         Some(bgp::message_name(kind).map_or_else(|| kind.to_string(), String::from))
     });
-    out.add("mirror_information", TEXT, "`errored-pdu`, `messages-lost`, or a number.", envelopes, |e| {
+    out.add("mirror_information", TEXT, "`errored-pdu`, `messages-lost`, or a number.", message_tlvs, |e| {
         let code = e.first()?.mirror_information?;
         Some(
             ["errored-pdu", "messages-lost"]
@@ -95,7 +97,7 @@ fn envelope_columns(input: Input, records: Range<usize>, out: &mut Columns) {
                 .map_or_else(|| code.to_string(), |&name| name.into()),
         )
     });
-    out.add("other_tlvs", TLVS, "The unknown TLVs of Stats Report and Route Mirroring.", envelopes, |e| {
+    out.add("other_tlvs", TLVS, "The unknown TLVs of Stats Report and Route Mirroring.", message_tlvs, |e| {
         Some(tlv_list(input, input.part.tlvs(&e.first()?.tlvs)))
     });
 }

@@ -24,13 +24,13 @@ struct Row<'a> {
 
 pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
     let events = &input.part.peers[records];
-    let mut headings = Headings::with_capacity(events.len());
-    events.iter().for_each(|event| headings.push(input, event.heading, 1));
-    headings.columns(input, out);
+    let mut row_headers = RowHeaders::with_capacity(events.len());
+    events.iter().for_each(|event| row_headers.push(input, event.row_header, 1));
+    row_headers.columns(input, out);
     let rows = events.iter().map(|event| {
         let body = Reader::new(&input.batch[event.body]);
         Row {
-            header: input.part.sources[event.heading.source as usize].header,
+            header: input.part.sources[event.row_header.source as usize].header,
             is_up: event.is_up,
             up: if event.is_up { PeerUp::parse(body) } else { PeerUp::default() },
             down: if event.is_up { PeerDown::default() } else { PeerDown::parse(body) },

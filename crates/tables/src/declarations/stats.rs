@@ -10,17 +10,17 @@ use super::common::*;
 use crate::columns::Columns;
 
 pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
-    let (mut stats, mut headings) = (Vec::new(), Headings::with_capacity(0));
+    let (mut stats, mut row_headers) = (Vec::new(), RowHeaders::with_capacity(0));
     for report in &input.part.stats[records] {
         let before = stats.len();
         let entries = Reader::new(&input.batch[report.entries])
             .items(|reader| Tlv::read(reader, report.version, false));
         stats.extend(entries.flatten().map(Stat));
         if stats.len() > before {
-            headings.push(input, report.heading, (stats.len() - before) as u32);
+            row_headers.push(input, report.row_header, (stats.len() - before) as u32);
         }
     }
-    headings.columns(input, out);
+    row_headers.columns(input, out);
 
     let stats = &*stats;
     out.add("stat_type", INT32, "The type's number.", stats, |stat| stat.0.kind.number);

@@ -19,12 +19,12 @@ const LIFETIME: Duration = Duration::from_secs(5);
 
 pub(super) struct Clients {
     listener: TcpListener,
-    places: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
 }
 
 impl Clients {
     pub(super) fn new(listener: TcpListener) -> Self {
-        Self { listener, places: Arc::new(Semaphore::new(MOST_CLIENTS)) }
+        Self { listener, permits: Arc::new(Semaphore::new(MOST_CLIENTS)) }
     }
 }
 
@@ -33,9 +33,9 @@ impl Listener for Clients {
     type Addr = SocketAddr;
 
     async fn accept(&mut self) -> (Client, SocketAddr) {
-        let place = Arc::clone(&self.places).acquire_owned().await.expect("the semaphore is never closed");
+        let permit = Arc::clone(&self.permits).acquire_owned().await.expect("the semaphore is never closed");
         let (stream, address) = Listener::accept(&mut self.listener).await;
-        (Client { stream, deadline: Box::pin(sleep(LIFETIME)), _place: place }, address)
+        (Client { stream, deadline: Box::pin(sleep(LIFETIME)), _permit: permit }, address)
     }
 
     fn local_addr(&self) -> io::Result<SocketAddr> {
@@ -46,7 +46,7 @@ impl Listener for Clients {
 pub(super) struct Client {
     stream: TcpStream,
     deadline: Pin<Box<Sleep>>,
-    _place: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
 impl Client {

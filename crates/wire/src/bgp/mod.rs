@@ -15,7 +15,7 @@ pub use as_path::AsPath;
 pub use attributes::{Attribute, Attributes, Known, NextHop};
 pub use families::{Context, Description};
 pub use message::{HEADER_BYTES, Message, NOTIFICATION, OPEN, UPDATE, message_name};
-pub use nlri::{Family, Layout, Nlri, Prefix, Survey};
+pub use nlri::{Family, Layout, Nlri, NlriSummary, Prefix};
 pub use notification::Notification;
 pub use open::{AddPath, Capability, Open};
 pub use srv6::ServiceSid;

@@ -161,7 +161,7 @@ pub struct Layout {
 
 /// What a field holds under a layout that fits it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Survey {
+pub struct NlriSummary {
     pub routes: u32,
     /// Routes of length zero. A path identifier read as prefixes gives a run of them.
     pub defaults: u32,
@@ -170,8 +170,8 @@ pub struct Survey {
 impl Layout {
     /// Checks that the routes fill `field` exactly.
     #[inline(always)]
-    pub fn survey(self, field: &[u8]) -> Option<Survey> {
-        let mut survey = Survey::default();
+    pub fn summarize(self, field: &[u8]) -> Option<NlriSummary> {
+        let mut summary = NlriSummary::default();
         if self.family.is_plain_prefix() {
             let (max_bits, id_bytes) = (self.family.address_bits(), if self.path_ids { 4 } else { 0 });
             let mut at = 0;
@@ -179,22 +179,22 @@ impl Layout {
                 let bits =
                     usize::from(*field.get(at + id_bytes).filter(|&&bits| usize::from(bits) <= max_bits)?);
                 at += id_bytes + 1 + bits.div_ceil(8);
-                survey.routes += 1;
-                survey.defaults += u32::from(bits == 0);
+                summary.routes += 1;
+                summary.defaults += u32::from(bits == 0);
             }
-            return (at == field.len()).then_some(survey);
+            return (at == field.len()).then_some(summary);
         }
-        self.survey_compound(field)
+        self.summarize_compound(field)
     }
 
     #[inline(never)]
-    fn survey_compound(self, mut field: &[u8]) -> Option<Survey> {
-        let mut survey = Survey::default();
+    fn summarize_compound(self, mut field: &[u8]) -> Option<NlriSummary> {
+        let mut summary = NlriSummary::default();
         while !field.is_empty() {
-            survey.defaults += u32::from(self.read(&mut field)?.other == [0]);
-            survey.routes += 1;
+            summary.defaults += u32::from(self.read(&mut field)?.other == [0]);
+            summary.routes += 1;
         }
-        Some(survey)
+        Some(summary)
     }
 
     /// The routes in the first `length` bytes of `bytes`. Further bytes only let loads be wider.

@@ -11,7 +11,7 @@ pub use detection::RevisionSet;
 pub use numbering::{Revision, RouteTlv};
 pub use peer::{InterfacePeerTypes, PeerDown, PeerHeader, PeerType, PeerUp, Rib};
 pub use stats::{Stat, StatValue};
-pub use tlv::{RouteTlvs, Tlv, TlvType};
+pub use tlv::{RouteTlvIter, Tlv, TlvType};
 pub use values::{RxPeer, Timestamp, path_status, vrf_sequence};
 
 pub const ROUTE_MONITORING: u8 = 0;

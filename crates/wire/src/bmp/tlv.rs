@@ -87,13 +87,13 @@ impl<'a> Tlv<'a> {
 /// The figure of draft-wu-grow-bmp-multi-instance shows its TLV without an index. A sender that
 /// follows the figure is understood, if the TLVs then end where the message does.
 #[derive(Clone, Debug)]
-pub struct RouteTlvs<'a> {
+pub struct RouteTlvIter<'a> {
     reader: Reader<'a>,
     instance_name: TlvType,
     is_unindexed: Option<bool>,
 }
 
-impl<'a> RouteTlvs<'a> {
+impl<'a> RouteTlvIter<'a> {
     #[inline]
     pub fn new(reader: Reader<'a>, instance_name: TlvType) -> Self {
         Self { reader, instance_name, is_unindexed: None }
@@ -110,7 +110,7 @@ impl<'a> RouteTlvs<'a> {
     }
 }
 
-impl<'a> Iterator for RouteTlvs<'a> {
+impl<'a> Iterator for RouteTlvIter<'a> {
     type Item = Result<Tlv<'a>, Error>;
 
     #[inline(always)]

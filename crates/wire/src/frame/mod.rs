@@ -8,11 +8,11 @@ mod boundaries;
 mod simd;
 
 pub use boundaries::{Frame, HEADER_BYTES, Scan, message_length};
-pub use simd::Kernel;
+pub use simd::InstructionSet;
 
 /// Appends a frame for each whole message at the start of `buffer`, which is under 4 GiB.
-pub fn scan(kernel: Kernel, buffer: &[u8], max_length: u32, frames: &mut Vec<Frame>) -> Scan {
-    kernel.scan(buffer, max_length, frames)
+pub fn scan(instructions: InstructionSet, buffer: &[u8], max_length: u32, frames: &mut Vec<Frame>) -> Scan {
+    instructions.scan(buffer, max_length, frames)
 }
 
 #[cfg(test)]
@@ -30,9 +30,9 @@ mod tests {
         bytes
     }
 
-    fn frames_of(kernel: Kernel, buffer: &[u8]) -> (Vec<Frame>, Scan) {
+    fn frames_of(instructions: InstructionSet, buffer: &[u8]) -> (Vec<Frame>, Scan) {
         let mut frames = Vec::new();
-        let scan = scan(kernel, buffer, 1000, &mut frames);
+        let scan = scan(instructions, buffer, 1000, &mut frames);
         (frames, scan)
     }
 
@@ -41,7 +41,7 @@ mod tests {
         for (byte, same_peer) in [(5, false), (6, false), (39, false), (40, true), (47, true)] {
             let mut second = message(90);
             second[byte] = 0;
-            let (frames, _) = frames_of(Kernel::best(), &[message(71), second].concat());
+            let (frames, _) = frames_of(InstructionSet::best(), &[message(71), second].concat());
             assert_eq!(frames[1], Frame { start: 71, length: 90, same_peer, has_marker: true });
         }
     }
@@ -53,7 +53,7 @@ mod tests {
             ([3, 0, 0, 3, 0xe9, 0], Fault::TooLong(1001)),
             ([2, 0, 0, 0, 6, 0], Fault::Version(2)),
         ] {
-            let (frames, scan) = frames_of(Kernel::best(), &[&message(6), &header[..]].concat());
+            let (frames, scan) = frames_of(InstructionSet::best(), &[&message(6), &header[..]].concat());
             assert_eq!((frames.len(), scan), (1, Scan { consumed: 6, fault: Some(fault) }));
         }
     }
@@ -62,7 +62,7 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
 
         #[test]
-        fn every_kernel_equals_the_portable_one(
+        fn every_instruction_set_finds_what_the_portable_one_does(
             shapes in prop::collection::vec((6..100usize, 0..160usize, any::<u8>()), 0..30),
             cut in 0..80usize,
         ) {
@@ -75,8 +75,8 @@ mod tests {
                 buffer.extend(bytes);
             }
             buffer.truncate(buffer.len().saturating_sub(cut));
-            for kernel in Kernel::available() {
-                prop_assert_eq!(frames_of(kernel, &buffer), frames_of(Kernel::PORTABLE, &buffer));
+            for instructions in InstructionSet::available() {
+                prop_assert_eq!(frames_of(instructions, &buffer), frames_of(InstructionSet::PORTABLE, &buffer));
             }
         }
     }

@@ -6,10 +6,10 @@ use super::boundaries::{Comparison, Frame, Scan, Window, scan_with};
 
 /// An instruction set that this processor is known to have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Kernel(Instructions);
+pub struct InstructionSet(Kind);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Instructions {
+enum Kind {
     Portable,
     /// SSE2 or NEON, which every x86-64 and aarch64 has.
     Vector128,
@@ -17,34 +17,34 @@ enum Instructions {
     Avx2,
 }
 
-impl Kernel {
-    pub const PORTABLE: Self = Self(Instructions::Portable);
+impl InstructionSet {
+    pub const PORTABLE: Self = Self(Kind::Portable);
 
     pub fn best() -> Self {
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("avx2") {
-            return Self(Instructions::Avx2);
+            return Self(Kind::Avx2);
         }
-        Self(Instructions::Vector128)
+        Self(Kind::Vector128)
     }
 
     pub fn available() -> [Self; 3] {
-        [Self::PORTABLE, Self(Instructions::Vector128), Self::best()]
+        [Self::PORTABLE, Self(Kind::Vector128), Self::best()]
     }
 
     #[allow(unsafe_code)]
     pub(super) fn scan(self, buffer: &[u8], max_length: u32, frames: &mut Vec<Frame>) -> Scan {
         match self.0 {
-            Instructions::Portable => scan_with(buffer, max_length, frames, portable),
-            Instructions::Vector128 => scan_with(buffer, max_length, frames, vector128),
+            Kind::Portable => scan_with(buffer, max_length, frames, portable),
+            Kind::Vector128 => scan_with(buffer, max_length, frames, vector128),
             #[cfg(target_arch = "x86_64")]
             // SAFETY: only `best` makes this variant, and only after it has detected AVX2.
-            Instructions::Avx2 => unsafe { scan_avx2(buffer, max_length, frames) },
+            Kind::Avx2 => unsafe { scan_avx2(buffer, max_length, frames) },
         }
     }
 }
 
-impl Default for Kernel {
+impl Default for InstructionSet {
     fn default() -> Self {
         Self::best()
     }

@@ -30,34 +30,34 @@ impl<'a> Decoder<'a> {
     }
 
     /// Takes a Sequence, Extended Flags, trigger time or export time. False for anything else.
-    pub(super) fn envelope_tlv(&mut self, tlv: &Tlv, revision: Revision) -> bool {
+    pub(super) fn message_tlv(&mut self, tlv: &Tlv, revision: Revision) -> bool {
         let meaning = tlv.standard_type().and_then(|number| revision.meaning(number));
         let value = tlv.bytes();
         let span = self.span(value);
-        let mut envelope = self.envelope.clone().unwrap_or_default();
+        let mut message_tlvs = self.message_tlvs.clone().unwrap_or_default();
         let is_first = match (meaning, value.try_into().map(u64::from_be_bytes)) {
             (Some(RouteTlv::Sequence), Ok(number)) => {
-                let is_first = set_once(&mut envelope.sequence, number);
+                let is_first = set_once(&mut message_tlvs.sequence, number);
                 if is_first {
                     self.follow_sequence(number);
                 }
                 is_first
             }
             (Some(RouteTlv::ExtendedFlags), _) if !value.is_empty() => {
-                let is_first = envelope.extended_flags.is_empty();
+                let is_first = message_tlvs.extended_flags.is_empty();
                 if is_first {
-                    envelope.extended_flags = span;
+                    message_tlvs.extended_flags = span;
                 }
                 is_first
             }
             (Some(RouteTlv::Timestamp), _) => match Timestamp::decode(value, revision) {
-                Some(Timestamp::Trigger(time)) => set_once(&mut envelope.trigger_time, time),
-                Some(Timestamp::Export(time)) => set_once(&mut envelope.export_time, time),
+                Some(Timestamp::Trigger(time)) => set_once(&mut message_tlvs.trigger_time, time),
+                Some(Timestamp::Export(time)) => set_once(&mut message_tlvs.export_time, time),
                 _ => return false,
             },
             _ => return false,
         };
-        self.envelope = Some(envelope);
+        self.message_tlvs = Some(message_tlvs);
         self.expect_no_index(tlv);
         if !is_first {
             self.warn(Warning::RepeatedTlv(tlv.kind));
@@ -78,8 +78,10 @@ impl<'a> Decoder<'a> {
     /// Lets an Extended Flags TLV override the header's flags.
     #[inline]
     pub(super) fn extend_flags(&self, subject: &mut Subject) {
-        let flags =
-            self.envelope.as_ref().and_then(|envelope| self.bytes[envelope.extended_flags.range()].first());
+        let flags = self
+            .message_tlvs
+            .as_ref()
+            .and_then(|message_tlvs| self.bytes[message_tlvs.extended_flags.range()].first());
         if let Some(&first_byte) = flags {
             subject.header.extend_flags(first_byte);
         }

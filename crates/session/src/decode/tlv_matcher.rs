@@ -5,14 +5,15 @@ use bmplake_wire::bmp::Tlv;
 use foldhash::HashMap;
 
 use crate::problem::note;
-use crate::record::{Marks, RouteRun, Source, TlvRef};
+use crate::record::{RouteRun, RouteTlvs, Source, TlvRef};
 use crate::{Part, Span, Warning};
 
 /// How many TLVs a message may attach to routes, per byte of its length. Groups multiply them.
 const ATTACHMENTS_PER_BYTE: usize = 8;
 
+/// What one TLV says about its routes.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Mark {
+pub(super) enum TlvValue {
     Status(u32, Option<u16>),
     RxPeer(Span),
     OriginVrf(Span),
@@ -23,7 +24,7 @@ pub(super) enum Mark {
     Other(TlvRef),
 }
 
-impl Mark {
+impl TlvValue {
     /// The bytes that it adds to each of its rows.
     fn weight(self) -> u64 {
         match self {
@@ -35,7 +36,7 @@ impl Mark {
     }
 }
 
-/// An NLRI's number, whether it is named through a group, and a position in [`Marker::indexed`].
+/// An NLRI's number, whether it is named through a group, and a position in [`TlvMatcher::indexed`].
 type Attachment = (u32, bool, u32);
 
 /// What limits the growth of a message as its TLVs are copied to routes.
@@ -46,9 +47,9 @@ pub(super) struct Bounds {
 
 /// One message's TLVs.
 #[derive(Default)]
-pub(super) struct Marker {
-    common: Vec<Mark>,
-    indexed: Vec<(u16, Mark)>,
+pub(super) struct TlvMatcher {
+    common: Vec<TlvValue>,
+    indexed: Vec<(u16, TlvValue)>,
     /// Members by group number, without the G bit.
     groups: HashMap<u16, Span>,
     repeated_group: bool,
@@ -56,7 +57,7 @@ pub(super) struct Marker {
     runs: Vec<RouteRun>,
 }
 
-impl Marker {
+impl TlvMatcher {
     #[inline]
     pub(super) fn is_empty(&self) -> bool {
         self.common.is_empty() && self.indexed.is_empty()
@@ -73,8 +74,8 @@ impl Marker {
         }
     }
 
-    pub(super) fn add(&mut self, index: u16, mark: Mark) {
-        if index == 0 { self.common.push(mark) } else { self.indexed.push((index, mark)) }
+    pub(super) fn add(&mut self, index: u16, decoded: TlvValue) {
+        if index == 0 { self.common.push(decoded) } else { self.indexed.push((index, decoded)) }
     }
 
     /// Older revisions put the group's number first in the value, and zero in the index.
@@ -130,7 +131,7 @@ impl Marker {
         budget.map(drop).ok_or(Fault::Limit("TLVs per message byte"))
     }
 
-    /// Gives `run` its own marks, then the common ones.
+    /// Gives `run` its own TLVs, then the common ones.
     fn apply(
         &self,
         own: &[Attachment],
@@ -140,30 +141,31 @@ impl Marker {
         warnings: &mut Vec<Warning>,
     ) {
         let first_tlv = part.tlvs.len() as u32;
-        let (mut marks, mut table, mut ends) = (Marks::default(), Span::default(), None);
+        let (mut route_tlvs, mut table, mut ends) = (RouteTlvs::default(), Span::default(), None);
         let fill = |slot: &mut Span, value| *slot = if slot.is_empty() { value } else { *slot };
         let own = own.iter().map(|&(.., position)| self.indexed[position as usize].1);
-        for mark in own.chain(self.common.iter().copied()) {
-            match mark {
+        for decoded in own.chain(self.common.iter().copied()) {
+            match decoded {
                 // Several of these add up.
-                Mark::Status(bits, reason) => {
-                    *marks.path_status.get_or_insert(0) |= bits;
-                    marks.path_status_reason = marks.path_status_reason.or(reason);
+                TlvValue::Status(bits, reason) => {
+                    *route_tlvs.path_status.get_or_insert(0) |= bits;
+                    route_tlvs.path_status_reason = route_tlvs.path_status_reason.or(reason);
                 }
-                Mark::RxPeer(value) => fill(&mut marks.rx_peer, value),
-                Mark::OriginVrf(name) => fill(&mut marks.origin_vrf, name),
-                Mark::PreviousVrf(name) => fill(&mut marks.previous_vrf, name),
-                Mark::Sequence { whole, previous, origin } => {
-                    fill(&mut marks.previous_vrf_sequence, whole);
+                TlvValue::RxPeer(value) => fill(&mut route_tlvs.rx_peer, value),
+                TlvValue::OriginVrf(name) => fill(&mut route_tlvs.origin_vrf, name),
+                TlvValue::PreviousVrf(name) => fill(&mut route_tlvs.previous_vrf, name),
+                TlvValue::Sequence { whole, previous, origin } => {
+                    fill(&mut route_tlvs.previous_vrf_sequence, whole);
                     ends.get_or_insert([previous, origin]);
                 }
-                Mark::RibTime(rib, time) => _ = marks.rib_times[rib].get_or_insert(time),
-                Mark::Table(name) => fill(&mut table, name),
-                Mark::Other(tlv) => part.tlvs.push(tlv),
+                TlvValue::RibTime(rib, time) => _ = route_tlvs.rib_times[rib].get_or_insert(time),
+                TlvValue::Table(name) => fill(&mut table, name),
+                TlvValue::Other(tlv) => part.tlvs.push(tlv),
             }
         }
-        for (name, end) in
-            [&mut marks.previous_vrf, &mut marks.origin_vrf].into_iter().zip(ends.into_iter().flatten())
+        for (name, end) in [&mut route_tlvs.previous_vrf, &mut route_tlvs.origin_vrf]
+            .into_iter()
+            .zip(ends.into_iter().flatten())
         {
             fill(name, end);
             if bytes[name.range()] != bytes[end.range()] {
@@ -172,15 +174,15 @@ impl Marker {
         }
         if !table.is_empty() {
             let vrf = Some(part.intern_vrf(&bytes[table.range()]));
-            run.heading.source =
-                part.intern_source(Source { vrf, ..part.sources[run.heading.source as usize] });
+            run.row_header.source =
+                part.intern_source(Source { vrf, ..part.sources[run.row_header.source as usize] });
         }
         if part.tlvs.len() as u32 > first_tlv {
-            marks.tlvs = first_tlv..part.tlvs.len() as u32;
+            route_tlvs.tlvs = first_tlv..part.tlvs.len() as u32;
         }
-        if marks != Marks::default() {
-            run.marks = Some(part.marks.len() as u32);
-            part.marks.push(marks);
+        if route_tlvs != RouteTlvs::default() {
+            run.route_tlvs = Some(part.route_tlvs.len() as u32);
+            part.route_tlvs.push(route_tlvs);
         }
     }
 
@@ -234,7 +236,8 @@ impl Marker {
         }
         let rows: u64 = part.runs[first_run..].iter().map(|run| u64::from(run.routes)).sum();
         let own = self.attachments.iter().map(|&(.., position)| self.indexed[position as usize].1.weight());
-        let expanded = own.sum::<u64>() + rows * self.common.iter().map(|mark| mark.weight()).sum::<u64>();
+        let expanded =
+            own.sum::<u64>() + rows * self.common.iter().map(|decoded| decoded.weight()).sum::<u64>();
         if expanded > expanded_bytes.into() {
             return Err(Fault::Limit("expanded_bytes"));
         }
