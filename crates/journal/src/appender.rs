@@ -1,34 +1,46 @@
 //! The journal's thread: writes blocks in groups, starts new segments and removes old ones.
 
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::Receiver;
 
-use crate::budget::Charge;
+use crate::budget::Budget;
 use crate::format::Block;
+use crate::journal::{GROUP_BLOCKS, Journal, Request};
 use crate::ledger::Ledger;
 use crate::record::records;
 use crate::segment::{Segment, Segments};
-use crate::threads::retry_until_ok;
-use crate::{Journal, JournalOptions};
+use crate::threads::{retry_until_ok, spawn};
 
 /// Half of the second that is promised, which leaves the other half to the disk.
 const SYNC_INTERVAL: Duration = Duration::from_millis(500);
 
-/// Full blocks to gather for one sync when data comes faster than the interval.
-pub(crate) const GROUP_BLOCKS: usize = 8;
-
-pub(crate) enum Request {
-    Append(Block, Charge),
-    /// Answered once all earlier requests are durable.
-    Sync(Sender<()>),
-    Published,
-    Stop,
+#[derive(Clone, Copy)]
+pub struct JournalOptions {
+    pub first_segment: u64,
+    pub segment_bytes: u64,
+    /// Set during recovery, whose commits must outlive the older segments that it is replaying.
+    pub keep_segments: bool,
 }
 
-pub(crate) struct Appender {
+impl Journal {
+    /// Starts the journal with its thread.
+    pub fn start(
+        segments: Segments,
+        options: JournalOptions,
+        budget: &Arc<Budget>,
+    ) -> io::Result<(Arc<Self>, JoinHandle<()>)> {
+        let (journal, inbox) = Self::new(budget);
+        let appender = Appender::new(Arc::clone(&journal), segments, options);
+        Ok((journal, spawn("journal", move || appender.run(&inbox))?))
+    }
+}
+
+struct Appender {
     journal: Arc<Journal>,
     segments: Segments,
     options: JournalOptions,
@@ -42,12 +54,12 @@ pub(crate) struct Appender {
 }
 
 impl Appender {
-    pub(crate) fn new(journal: Arc<Journal>, segments: Segments, options: JournalOptions) -> Self {
+    fn new(journal: Arc<Journal>, segments: Segments, options: JournalOptions) -> Self {
         let (oldest, current) = (options.first_segment, options.first_segment);
         Self { journal, segments, options, ledger: Ledger::default(), open: None, oldest, current, filled: 0 }
     }
 
-    pub(crate) fn run(mut self, requests: &Receiver<Request>) {
+    fn run(mut self, requests: &Receiver<Request>) {
         let mut pending = Vec::new();
         let mut deadline = Instant::now() + SYNC_INTERVAL;
         let mut stop = false;

@@ -17,7 +17,7 @@ pub fn fuzz_journal(bytes: &[u8]) {
     for record in &written {
         ledger.note(1, record);
         if let Record::Checkpoint { state, .. } = record {
-            crate::store::checkpoint::Checkpoint::decode(state);
+            crate::checkpoint::Checkpoint::decode(state);
         }
         let mut block = Block::of(record);
         block.seal(1, segment.len() as u64);

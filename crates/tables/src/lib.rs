@@ -9,8 +9,12 @@ mod encode;
 mod error;
 pub mod read;
 mod schema;
+mod table;
+mod types;
 pub mod write;
 
 pub use encode::{EncodeOptions, EncodedFile, Encoder};
 pub use error::{At, FileError, Result};
-pub use schema::{Column, FORMAT_VERSION, FORMAT_VERSION_KEY, Table};
+pub use schema::{FORMAT_VERSION, FORMAT_VERSION_KEY};
+pub use table::Table;
+pub use types::Column;

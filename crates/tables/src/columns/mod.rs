@@ -15,7 +15,7 @@ pub(crate) use dictionary::Dictionary;
 pub(crate) use dimension::{Dimension, Run, View};
 pub(crate) use steps::Steps;
 
-use crate::schema::{Column, Kind};
+use crate::types::{Column, Kind};
 
 /// One column of a row group.
 #[derive(Clone, Copy)]

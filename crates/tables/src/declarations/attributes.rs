@@ -8,7 +8,7 @@ use bmplake_wire::text;
 use super::Input;
 use super::common::*;
 use crate::columns::{Columns, Dictionary, Dimension, List};
-use crate::schema::{Kind, Leaf};
+use crate::types::{Kind, Leaf};
 
 pub(super) struct Rows {
     blocks: Dictionary,

@@ -5,7 +5,7 @@ use bmplake_wire::text;
 
 use super::Input;
 use crate::columns::{Columns, Dimension, List, NumberRuns, Packing, Value};
-use crate::schema::{Kind, Leaf};
+use crate::types::{Kind, Leaf};
 
 /// A router's text need not be UTF-8. Its exact bytes stay in `messages.raw`.
 pub(super) const LOSSY: Leaf =

@@ -2,6 +2,7 @@
 
 mod attributes;
 mod common;
+mod input;
 mod messages;
 mod nlri;
 mod peers;
@@ -11,21 +12,13 @@ mod stats;
 
 use std::ops::Range;
 
-use bmplake_session::{Batch, Origin, Part};
+pub(crate) use input::Input;
 
 use crate::Table;
 use crate::columns::Columns;
 
 /// Keeps a writer's buffers small, however many rows a batch expands into.
 const ROW_GROUP_ROWS: usize = 64 * 1024;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Input<'a> {
-    pub(crate) origin: &'a Origin,
-    pub(crate) batch: &'a Batch,
-    pub(crate) part: &'a Part,
-    pub(crate) raw_routes: bool,
-}
 
 /// Cuts a table's records into row groups. A table with no rows has none.
 pub(crate) fn row_groups(table: Table, input: Input) -> Vec<Range<usize>> {

@@ -6,7 +6,7 @@ use bmplake_wire::bgp::{Attributes, Context, Description, Nlri, Prefix, ServiceS
 use super::Input;
 use super::common::*;
 use crate::columns::{Columns, Dimension, List, Packing, Plain, non_empty};
-use crate::schema::{Kind, Leaf};
+use crate::types::{Kind, Leaf};
 
 pub(super) struct Rows<'a> {
     /// The rows without a prefix.

@@ -11,7 +11,7 @@ use bmplake_wire::bmp::{PeerDown, PeerHeader, PeerUp, info};
 use super::Input;
 use super::common::*;
 use crate::columns::{Columns, List, non_empty};
-use crate::schema::{Kind, Leaf};
+use crate::types::{Kind, Leaf};
 
 /// One of `up` and `down` is empty.
 struct Row<'a> {

@@ -14,7 +14,7 @@ use parquet::arrow::ArrowWriter;
 use crate::Table;
 use crate::columns::{Cells, Columns, Data, Keys, NULL, Plain, Run, Sink};
 use crate::declarations::{self, Input};
-use crate::schema::{Column, Kind, Leaf};
+use crate::types::{Column, Kind, Leaf};
 
 type Result<T> = std::result::Result<T, ArrowError>;
 

@@ -4,29 +4,12 @@ use parquet::basic::Encoding;
 use parquet::errors::Result;
 
 use super::chunk::{Chunk, Effort};
+use super::leaf::{Buffers, Column};
 use super::lists;
 use super::packing::{Bits, literals, repeat};
-use super::pages::{Bounds, Summary};
-use crate::columns::{Keys, ListRef, NULL, Run};
-use crate::schema::{Kind, Leaf};
-
-#[derive(Default)]
-pub(super) struct Buffers {
-    pub(super) keys: Vec<u8>,
-    pub(super) narrowed: Vec<u8>,
-    pub(super) definitions: Vec<u8>,
-    pub(super) repetitions: Vec<u8>,
-}
-
-/// One leaf of a column.
-#[derive(Clone, Copy)]
-pub(super) struct Column<'a> {
-    pub(super) kind: Kind,
-    pub(super) leaf: Leaf,
-    pub(super) keys: &'a Keys,
-    pub(super) lists: &'a [ListRef],
-    pub(super) rows: usize,
-}
+use super::summary::{Bounds, Summary};
+use crate::columns::{NULL, Run};
+use crate::types::{Kind, Leaf};
 
 impl Column<'_> {
     pub(super) fn write(
@@ -51,11 +34,6 @@ impl Column<'_> {
         let encoding = self.write_keys(runs, rows - nulls, &mut buffers.keys, &mut chunk.page);
         chunk.end_data_page(rows, encoding, Effort::Repeats)?;
         Ok(Summary { rows, nulls, bounds })
-    }
-
-    /// Whole bytes, so that the compressor finds repeated keys.
-    pub(super) fn key_bytes(self) -> usize {
-        (self.keys.dictionary.len().saturating_sub(1).max(1).ilog2() / 8 + 1) as usize
     }
 
     fn write_dictionary(self, chunk: &mut Chunk) -> Result<Bounds> {

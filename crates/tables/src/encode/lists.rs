@@ -4,10 +4,10 @@ use parquet::basic::Encoding;
 use parquet::errors::Result;
 
 use super::chunk::{Chunk, Effort};
-use super::coded::{Buffers, Column};
+use super::leaf::{Buffers, Column};
 use super::packing::{Bits, literals};
 use crate::columns::{ListRef, NULL, Run};
-use crate::schema::Kind;
+use crate::types::Kind;
 
 /// A page ends at the first row that takes it past this many levels.
 const PAGE_LEVELS: usize = 128 * 1024;

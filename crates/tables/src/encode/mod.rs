@@ -7,10 +7,12 @@
 mod arrow;
 mod chunk;
 mod coded;
+mod leaf;
 mod lists;
 mod packing;
 mod pages;
 mod plain;
+mod summary;
 #[cfg(test)]
 mod tests;
 

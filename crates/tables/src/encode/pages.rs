@@ -4,25 +4,21 @@ use std::io::Write;
 use std::sync::{Arc, OnceLock};
 
 use parquet::arrow::ArrowSchemaConverter;
-use parquet::data_type::ByteArray;
 use parquet::errors::Result;
-use parquet::file::statistics::Statistics;
 use parquet::file::writer::SerializedRowGroupWriter;
 use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor};
 
 use super::chunk::{self, Chunk};
-use super::{coded, packing, plain};
+use super::summary::Summary;
+use super::{leaf, plain};
 use crate::Table;
 use crate::columns::{Data, Run, Sink};
-use crate::schema::{Column, Kind, Leaf};
-
-/// Longer bounds would bloat the footer.
-const MAX_BOUND_BYTES: usize = 64;
+use crate::types::{Column, Kind};
 
 #[derive(Default)]
 pub(super) struct Buffers {
     chunk: chunk::Buffers,
-    coded: coded::Buffers,
+    coded: leaf::Buffers,
 }
 
 /// The Parquet schema that the Arrow writer would use.
@@ -33,51 +29,6 @@ pub(super) fn schema(table: Table) -> Result<SchemaDescPtr> {
     }
     let schema = Arc::new(ArrowSchemaConverter::new().convert(&table.schema())?);
     Ok(SCHEMAS[table as usize].get_or_init(|| schema).clone())
-}
-
-/// The least and the greatest value of a column.
-#[derive(Default)]
-pub(super) enum Bounds {
-    #[default]
-    Unknown,
-    Numbers(i64, i64),
-    Bytes(Vec<u8>, Vec<u8>),
-}
-
-impl Bounds {
-    pub(super) fn of_numbers(numbers: &[i64]) -> Self {
-        let (least, greatest) = packing::least_and_greatest(numbers);
-        if least <= greatest { Self::Numbers(least, greatest) } else { Self::Unknown }
-    }
-
-    fn statistics(self, leaf: Leaf, nulls: usize) -> Statistics {
-        let nulls = Some(nulls as u64);
-        let (mut numbers, mut bytes) = (None, None);
-        match self {
-            Self::Numbers(min, max) => numbers = Some((min, max)),
-            Self::Bytes(min, max) if min.len().max(max.len()) <= MAX_BOUND_BYTES => {
-                bytes = Some((ByteArray::from(min), ByteArray::from(max)));
-            }
-            _ => {}
-        }
-        let ((min, max), (first, last)) = (numbers.unzip(), bytes.unzip());
-        match leaf {
-            Leaf::Bool => Statistics::boolean(min.map(|n| n != 0), max.map(|n| n != 0), None, nulls, false),
-            Leaf::Int32 => {
-                Statistics::int32(min.map(|n| n as i32), max.map(|n| n as i32), None, nulls, false)
-            }
-            Leaf::Int64 | Leaf::Time => Statistics::int64(min, max, None, nulls, false),
-            Leaf::Bytes | Leaf::Text(_) => Statistics::byte_array(first, last, None, nulls, false),
-        }
-    }
-}
-
-/// What the pages of one leaf held.
-#[derive(Default)]
-pub(super) struct Summary {
-    pub(super) rows: usize,
-    pub(super) nulls: usize,
-    pub(super) bounds: Bounds,
 }
 
 pub(super) struct RowGroup<'a, W: Write + Send> {
@@ -107,13 +58,8 @@ impl<'a, W: Write + Send> RowGroup<'a, W> {
             let mut chunk = Chunk::new(&mut self.buffers.chunk);
             let Summary { rows, nulls, bounds } = match data {
                 Data::Coded { cells, runs, rows } => {
-                    let column = coded::Column {
-                        kind,
-                        leaf,
-                        keys: &cells.leaves[position],
-                        lists: &cells.lists,
-                        rows,
-                    };
+                    let column =
+                        leaf::Column { kind, leaf, keys: &cells.leaves[position], lists: &cells.lists, rows };
                     let buffers = &mut self.buffers.coded;
                     match runs {
                         Some(runs) => column.write(runs.iter().copied(), buffers, &mut chunk)?,

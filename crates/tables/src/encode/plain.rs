@@ -5,7 +5,7 @@ use parquet::errors::Result;
 
 use super::chunk::{Chunk, Effort};
 use super::packing::{Bits, delta};
-use super::pages::{Bounds, Summary};
+use super::summary::{Bounds, Summary};
 use crate::columns::{Packing, Plain};
 
 /// These keep a page in the processor's cache while it is compressed.
