@@ -15,6 +15,7 @@ mod files;
 mod import;
 mod import_captures;
 mod import_mrt;
+mod layout;
 mod limits;
 mod messages;
 mod monitoring;
