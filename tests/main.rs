@@ -23,6 +23,7 @@ mod other_families;
 mod query;
 mod questions;
 mod quirks;
+mod released;
 mod replay;
 mod retention;
 mod serve;
