@@ -2,10 +2,11 @@
 
 use std::hint::black_box;
 
-use bmplake_archive::{EncodeOptions, EncodedFile, Encoder, Origin};
 use bmplake_benches::{READ_BYTES, decode};
 use bmplake_feedgen::{Feed, Shape};
+use bmplake_session::Origin;
 use bmplake_session::{Batch, Options, Session};
+use bmplake_tables::{EncodeOptions, EncodedFile, Encoder};
 use bmplake_wire::frame::{InstructionSet, scan};
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 

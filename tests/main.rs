@@ -6,6 +6,7 @@ mod ambiguous;
 mod attributes;
 mod back_ends;
 mod balance;
+mod catalog;
 mod corpus;
 mod drafts;
 mod export;

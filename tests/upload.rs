@@ -3,7 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use bmplake_archive::{Outbox, Table};
+use bmplake_catalog::Outbox;
+use bmplake_tables::Table;
 use bmplake_wire::encode::Peer;
 use serde_json::json;
 

@@ -7,9 +7,10 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use bmplake_archive::{EncodeOptions, Encoder, Origin};
 use bmplake_feedgen::Feed;
+use bmplake_session::Origin;
 use bmplake_session::{Batch, Options, Session};
+use bmplake_tables::{EncodeOptions, Encoder};
 use bmplake_wire::bmp;
 use bmplake_wire::frame::{self, InstructionSet};
 
@@ -68,7 +69,7 @@ fn write_for_every_router(archive: &Path, encoder: &mut Encoder, batch: &Batch, 
         let session_id = uuid::Uuid::from_u64_pair(router, router);
         let origin = Origin { session_id, router: format!("router-{router}").into(), ..Origin::default() };
         encoder.encode(&origin, batch, &mut |file| {
-            let (partition, bytes) = (bmplake_archive::Partition::of(&file), file.bytes);
+            let (partition, bytes) = (bmplake_catalog::Partition::of(&file), file.bytes);
             let directory = archive.join(partition.directory());
             fs::create_dir_all(&directory)?;
             fs::write(directory.join(format!("{session_id}-{day:06}.parquet")), bytes)

@@ -1,6 +1,6 @@
 //! A clock that steps back. The store takes the time as an argument, so these tests drive it directly.
 
-use bmplake_archive::{NewSession, Store, StoreOptions};
+use bmplake_ingest::{NewSession, Store, StoreOptions};
 use bmplake_session::Options;
 use serde_json::json;
 

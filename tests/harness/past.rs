@@ -9,8 +9,10 @@
 use std::fs;
 use std::path::PathBuf;
 
-use bmplake_archive::{EncodeOptions, Encoder, Origin, Partition};
+use bmplake_catalog::Partition;
+use bmplake_session::Origin;
 use bmplake_session::{Batch, EndReason, Options, Session, day_of};
+use bmplake_tables::{EncodeOptions, Encoder};
 
 use super::Archive;
 

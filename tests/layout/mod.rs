@@ -26,18 +26,12 @@ const MAY_USE: &[(&str, &[&str])] = &[
     ("cli", &["collector", "upkeep", "web"]),
 ];
 
-/// Only re-exports other crates. Any crate may use it until it is removed.
-const FACADE_TO_REMOVE: &str = "archive";
-
-/// The crates whose files still import each other in a circle.
-const CIRCLES_TO_REMOVE: &[&str] = &["ingest", "upkeep"];
-
 /// Each crate's name and directory.
 fn crates() -> Vec<(String, PathBuf)> {
     let entries = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()).unwrap();
     let all =
         entries.map(Result::unwrap).map(|entry| (entry.file_name().into_string().unwrap(), entry.path()));
-    all.filter(|(name, path)| name != FACADE_TO_REMOVE && path.join("Cargo.toml").exists()).collect()
+    all.filter(|(_, path)| path.join("Cargo.toml").exists()).collect()
 }
 
 fn allowed(name: &str) -> BTreeSet<&'static str> {
@@ -52,7 +46,7 @@ fn forbidden(name: &str, manifest: &str) -> Vec<String> {
     let sections = ["dependencies", "build-dependencies"].map(|key| manifest.get(key)?.as_table());
     let used = sections.into_iter().flatten().flat_map(|section| section.keys());
     let ours = used.filter_map(|package| package.strip_prefix("bmplake-"));
-    ours.filter(|&other| other != FACADE_TO_REMOVE && !allowed.contains(other)).map(Into::into).collect()
+    ours.filter(|&other| !allowed.contains(other)).map(Into::into).collect()
 }
 
 #[test]
@@ -73,9 +67,7 @@ fn a_dependency_that_points_up_or_sideways_is_found() {
 fn no_files_of_a_crate_import_each_other_in_a_circle() {
     let mut circles = Vec::new();
     for (name, directory) in crates() {
-        if !CIRCLES_TO_REMOVE.contains(&&*name) {
-            circles.extend(find_circle(&directory.join("src")).map(|files| format!("{name}: {files}")));
-        }
+        circles.extend(find_circle(&directory.join("src")).map(|files| format!("{name}: {files}")));
     }
     assert!(circles.is_empty(), "move what they share to a file of its own:\n{}", circles.join("\n"));
 }

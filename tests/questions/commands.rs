@@ -1,8 +1,5 @@
 //! `rib`, `lookup`, `history`, `peers`, `diff` and `source`.
 
-use std::fs;
-use std::os::unix::fs::PermissionsExt;
-
 use bmplake_wire::encode::Dialect::{Rev21, V3};
 use bmplake_wire::encode::{AddPath, Attributes, Capability, Family, Peer, PeerUp, Stat, Tlv, Update};
 use serde_json::{Value, json};
@@ -121,19 +118,6 @@ fn a_mistyped_name_lists_the_near_ones_and_an_empty_answer_says_so() {
     assert!(fails("history", &["10.0.0.0/33"], 2).contains("expected an address or a prefix"));
     assert_eq!(fails("rib", &["--router", "edge1", "10/8"], 0), "No routes match.\n");
     assert_eq!(Archive::new().command("peers").fails_with(0), "No peers match.\n");
-}
-
-#[test]
-fn a_query_that_lost_a_file_to_upkeep_is_run_again() {
-    let archive = network();
-    let script = "#!/bin/sh\nif mkdir tried 2>/dev/null; then\n\
-        exec \"$REAL\" -c \"FROM read_parquet('gone.parquet')\"\nfi\nexec \"$REAL\" \"$@\"\n";
-    let flaky = archive.beside("flaky", script);
-    fs::set_permissions(&flaky, fs::Permissions::from_mode(0o755)).unwrap();
-    let mut history = archive.command("history");
-    history.env("BMPLAKE_DUCKDB", &flaky).env("REAL", duckdb().get_program()).arg("2001:db8::/32");
-    assert!(history.succeeds().ends_with("(2 rows)\n"));
-    assert!(flaky.with_file_name("tried").exists());
 }
 
 #[test]

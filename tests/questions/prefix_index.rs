@@ -82,9 +82,11 @@ fn a_history_has_rows_that_came_after_the_index_for_earlier_and_later_days() {
 }
 
 #[test]
-fn a_history_lacks_the_rows_of_a_file_that_was_removed() {
+fn a_history_lacks_the_rows_of_a_file_whose_loss_was_accepted() {
     let archive = indexed();
     fs::remove_file(&archive.files("routes")[5]).unwrap();
+    assert!(archive.command("history").arg("10.0.0.0/8").fails_with(1).contains("it is lost"));
+    archive.command("verify").arg("--accept-loss").succeeds();
     assert_eq!(changes(&archive), 11);
 }
 
@@ -104,10 +106,12 @@ fn two_bundles_for_one_file_double_nothing() {
 #[test]
 fn views_that_were_loaded_before_an_earlier_day_grew_say_so() {
     let archive = indexed();
+    bmplake_query::install_views(archive.path()).unwrap();
     let added = archive.files("routes")[0].with_file_name("added.parquet");
     let copy = format!("COPY (FROM '{}') TO '{}'", archive.files("routes")[0].display(), added.display());
-    let error =
-        archive.command("query").arg(format!("{copy}; FROM prefix_history('10.0.0.0/8')")).fails_with(1);
+    let mut own = duckdb();
+    own.current_dir(archive.path()).args(["-bail", "-c", ".read views.sql", "-c", &copy]);
+    let error = own.args(["-c", "FROM prefix_history('10.0.0.0/8')"]).fails_with(1);
     assert!(error.contains("load them again"), "{error}");
 }
 

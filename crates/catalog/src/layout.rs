@@ -1,6 +1,6 @@
 //! Where rows go: `<table>/router=<router>/instance=<instance>/date=<day>`.
 
-use std::fmt::Write;
+use std::fmt::{self, Write};
 use std::path::{Path, PathBuf};
 
 use bmplake_session::Instance;
@@ -31,20 +31,183 @@ impl Partition {
 
     /// Relative to the archive.
     pub fn directory(&self) -> PathBuf {
-        let (router, instance) = (escape(&self.router), escape(&self.instance));
-        format!("{}/router={router}/instance={instance}/date={}", self.table.name(), self.date).into()
+        Directory::new(Dataset::Table(self.table), &self.instance, self.date)
+            .path(&Router::named(&self.router))
     }
 }
 
-/// Whether a crash left changes half made.
-pub fn was_interrupted(root: &Path) -> bool {
-    root.join("upkeep/plan").exists()
+/// A top directory of Parquet files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Dataset {
+    Table(Table),
+    Snapshots,
+}
+
+impl Dataset {
+    pub const ROUTES: Self = Self::Table(Table::Routes);
+    pub const PEERS: Self = Self::Table(Table::Peers);
+    pub const STATS: Self = Self::Table(Table::Stats);
+    pub const SESSIONS: Self = Self::Table(Table::Sessions);
+    pub const MESSAGES: Self = Self::Table(Table::Messages);
+    pub const ALL: [Self; 6] =
+        [Self::ROUTES, Self::PEERS, Self::STATS, Self::SESSIONS, Self::MESSAGES, Self::Snapshots];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Table(table) => table.name(),
+            Self::Snapshots => "snapshots",
+        }
+    }
+
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|dataset| dataset.name() == name)
+    }
+
+    /// The table whose columns its files have.
+    pub fn table(self) -> Table {
+        match self {
+            Self::Table(table) => table,
+            Self::Snapshots => Table::Routes,
+        }
+    }
+}
+
+/// A router, as its directories spell it. It displays as their name.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Router(pub(crate) String);
+
+impl Router {
+    /// From a value of the column `router`.
+    pub fn named(name: &str) -> Self {
+        Self(escape(name))
+    }
+
+    pub fn name(&self) -> String {
+        unescape(&self.0)
+    }
+}
+
+impl fmt::Display for Router {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "router={}", self.0)
+    }
+}
+
+/// One `date=` directory of some router. They sort by dataset, and then oldest first.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Directory {
+    pub dataset: Dataset,
+    pub date: Date,
+    /// As the path spells it.
+    pub(crate) instance: String,
+}
+
+impl Directory {
+    pub fn new(dataset: Dataset, instance: &str, date: Date) -> Self {
+        Self { dataset, date, instance: escape(instance) }
+    }
+
+    /// The value of the column `instance`.
+    pub fn instance(&self) -> String {
+        unescape(&self.instance)
+    }
+
+    /// Relative to the archive.
+    pub fn path(&self, router: &Router) -> PathBuf {
+        format!("{}/{router}/instance={}/date={}", self.dataset.name(), self.instance, self.date).into()
+    }
+
+    /// The reverse of [`Self::path`].
+    pub(crate) fn parse(path: &Path) -> Option<(Router, Self)> {
+        let parts: Vec<_> = path.to_str()?.split('/').collect();
+        let [dataset, router, instance, date] = parts[..] else { return None };
+        let directory = Self {
+            dataset: Dataset::named(dataset)?,
+            date: date.strip_prefix("date=")?.parse().ok()?,
+            instance: instance.strip_prefix("instance=")?.into(),
+        };
+        Some((Router(router.strip_prefix("router=")?.into()), directory))
+    }
+}
+
+/// One file of some router. A file never changes under its name.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct FileId {
+    pub directory: Directory,
+    pub name: String,
+}
+
+/// Where files wait that count, but are not yet in their table's directory.
+pub(crate) const PENDING: &str = "upkeep/pending";
+/// So that no search for `*.parquet` finds a row twice.
+pub(crate) const PENDING_EXTENSION: &str = "pending";
+
+const MERGED: &str = "merged-";
+const REWRITTEN: &str = "rewritten-";
+const REBUILT: &str = "rebuilt-";
+
+impl FileId {
+    pub fn merged(directory: Directory) -> Self {
+        Self::unique(directory, MERGED)
+    }
+
+    pub fn rebuilt(directory: Directory) -> Self {
+        Self::unique(directory, REBUILT)
+    }
+
+    pub fn snapshot(instance: &str, date: Date, session: uuid::Uuid) -> Self {
+        Self::unique(Directory::new(Dataset::Snapshots, instance, date), &format!("{session}."))
+    }
+
+    /// The session whose tables a snapshot holds.
+    pub fn snapshot_session(&self) -> Option<uuid::Uuid> {
+        self.name.split('.').next()?.parse().ok()
+    }
+
+    /// For the same rows, or some of them, written again in the same order.
+    pub fn successor(&self) -> Self {
+        Self::unique(self.directory.clone(), if self.is_merged() { MERGED } else { REWRITTEN })
+    }
+
+    fn unique(directory: Directory, kind: &str) -> Self {
+        Self { directory, name: format!("{kind}{}.parquet", uuid::Uuid::now_v7()) }
+    }
+
+    pub fn is_merged(&self) -> bool {
+        self.name.starts_with(MERGED)
+    }
+
+    /// Whether upkeep made it from other files.
+    pub(crate) fn is_derived(&self) -> bool {
+        self.directory.dataset == Dataset::Snapshots
+            || [MERGED, REWRITTEN, REBUILT].iter().any(|kind| self.name.starts_with(kind))
+    }
+
+    /// Its place in the tables, relative to the archive.
+    pub fn path(&self, router: &Router) -> PathBuf {
+        self.directory.path(router).join(&self.name)
+    }
+
+    pub(crate) fn pending_path(&self, router: &Router) -> PathBuf {
+        Path::new(PENDING).join(self.path(router)).with_added_extension(PENDING_EXTENSION)
+    }
+
+    /// The reverse of [`Self::path`].
+    pub(crate) fn parse(path: &Path) -> Option<(Router, Self)> {
+        let (router, directory) = Directory::parse(path.parent()?)?;
+        Some((router, Self { directory, name: path.file_name()?.to_str()?.into() }))
+    }
 }
 
 /// The day that is `day` days after the start of 1970.
 pub fn date_of(day: i64) -> Date {
     let days = jiff::Span::new().days(day.clamp(-700_000, 2_900_000));
     jiff::civil::date(1970, 1, 1).saturating_add(days)
+}
+
+/// The UTC day of a time in Unix microseconds.
+pub fn date_at(micros: i64) -> Date {
+    date_of(bmplake_session::day_of(micros))
 }
 
 /// The `router` column for a name.
@@ -82,7 +245,7 @@ fn value(guard: &str, name: &[u8]) -> String {
     format!("{}~{hash}", text.chars().take(READABLE_CHARS).collect::<String>())
 }
 
-pub fn escape(value: &str) -> String {
+fn escape(value: &str) -> String {
     // Readers take these as NULL unless something in them is escaped.
     let means_null = value.eq_ignore_ascii_case("null") || value == "__HIVE_DEFAULT_PARTITION__";
     let mut escaped = String::with_capacity(value.len());
@@ -96,7 +259,7 @@ pub fn escape(value: &str) -> String {
     escaped
 }
 
-pub fn unescape(escaped: &str) -> String {
+fn unescape(escaped: &str) -> String {
     percent_encoding::percent_decode_str(escaped).decode_utf8_lossy().into()
 }
 

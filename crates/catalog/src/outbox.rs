@@ -10,7 +10,12 @@ use std::io::{self, ErrorKind};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use bmplake_tables::Table;
+use bmplake_tables::{At, Result, Table};
+
+use crate::catalog::Catalog;
+use crate::layout::Dataset;
+use crate::listing::files_below;
+use crate::locks::{lock_file, lock_publishing};
 
 const WAITING: &str = "outbox/waiting";
 const SENDING: &str = "outbox/sending";
@@ -41,7 +46,7 @@ impl Outbox {
 
     /// How many files are not confirmed yet.
     pub fn count(root: &Path) -> usize {
-        [WAITING, SENDING].iter().flat_map(|part| files(&root.join(part), EXTENSION)).flatten().count()
+        [WAITING, SENDING].iter().flat_map(|part| files_below(&root.join(part), EXTENSION)).flatten().count()
     }
 
     /// Waits for any other uploader. The first time, it queues all that the tables hold.
@@ -52,7 +57,7 @@ impl Outbox {
         {
             return Err(io::Error::other(format!("run this as the archive's user, {}", collector.uid())));
         }
-        let outbox = Self { root: root.into(), _lock: lock(&root.join("upload.lock"))? };
+        let outbox = Self { root: root.into(), _lock: lock_file(&root.join("upload.lock"))? };
         if !root.join(READY).try_exists()? {
             outbox.fill()?;
         }
@@ -63,10 +68,10 @@ impl Outbox {
         let root = &self.root;
         let upkeep = File::open(root)?;
         upkeep.lock()?;
-        if crate::layout::was_interrupted(root) {
+        if crate::plan::was_interrupted(root) {
             return Err(io::Error::other("upkeep was interrupted; `bmplake compact` finishes it"));
         }
-        let publishing = lock(&root.join("publish.lock"))?;
+        let publishing = lock_publishing(root)?;
         fs::create_dir_all(root.join("outbox"))?;
         if let Some(entry) = fs::read_dir(root.join("outbox"))?.flatten().find(is_other_version) {
             return Err(io::Error::other(format!("{} is from another bmplake", entry.path().display())));
@@ -74,10 +79,13 @@ impl Outbox {
         // What an interrupted attempt queued may since have been merged into other files.
         remove_tree(&root.join(WAITING))?;
         drop(publishing);
-        for table in Table::ALL {
-            for file in files(&root.join(table.name()), "parquet")? {
-                link(root, &root.join(table.name()).join(&file), &Path::new(table.name()).join(file))?;
-            }
+        let catalog = Catalog::unpinned(root);
+        for router in catalog.routers()? {
+            let files = catalog.files(&router, &Table::ALL.map(Dataset::Table))?;
+            files
+                .entries()
+                .iter()
+                .try_for_each(|entry| link(root, &files.path(entry), &entry.id.path(&router)))?;
         }
         rustix::fs::syncfs(&upkeep)?;
         File::create(root.join(READY))?.sync_all()?;
@@ -87,7 +95,7 @@ impl Outbox {
     /// What an earlier pass left, as [`Self::take_waiting`] gives it.
     pub fn unfinished(&self) -> io::Result<Vec<Vec<Queued>>> {
         let sending = self.root.join(SENDING);
-        let mut paths = files(&sending, EXTENSION)?;
+        let mut paths = files_below(&sending, EXTENSION)?;
         // A name is `<session>-<batch>`, with a number that may outgrow its padding.
         paths.sort_by_cached_key(|path| {
             let name = path.file_name().unwrap_or_default().to_owned();
@@ -106,54 +114,33 @@ impl Outbox {
     /// Each session's files in the order of sending: batch by batch, with `sessions` last in each.
     pub fn take_waiting(&self) -> io::Result<Vec<Vec<Queued>>> {
         let (waiting, sending) = (self.root.join(WAITING), self.root.join(SENDING));
-        if files(&sending, EXTENSION)?.is_empty() {
+        if files_below(&sending, EXTENSION)?.is_empty() {
             remove_tree(&sending)?;
-            let _publishing = lock(&self.root.join("publish.lock"))?;
+            let _publishing = lock_publishing(&self.root)?;
             allowing(ErrorKind::NotFound, fs::rename(waiting, sending))?;
         }
         self.unfinished()
     }
 }
 
-/// Durably queues staged files under their paths in the tables, if uploading is on. Those that are no longer
-/// staged were queued before. The caller holds `publish.lock`.
-pub fn enqueue(root: &Path, staged: impl IntoIterator<Item = (PathBuf, PathBuf)>) -> io::Result<()> {
+/// Durably queues staged files under their paths in the tables, if uploading is on. The caller holds `publish.lock`.
+pub(crate) fn enqueue<'a>(root: &Path, staged: impl Iterator<Item = (PathBuf, &'a PathBuf)>) -> Result<()> {
+    link_staged(root, staged).at("queue files in", &root.join("outbox"))
+}
+
+fn link_staged<'a>(root: &Path, staged: impl Iterator<Item = (PathBuf, &'a PathBuf)>) -> io::Result<()> {
     if !root.join("outbox").try_exists()? {
         return Ok(());
     }
     let mut directories = BTreeSet::new();
     for (from, published) in staged {
-        if from.try_exists()? {
-            link(root, &from, &published)?;
-            directories
-                .extend(Path::new(WAITING).join(published).ancestors().skip(1).map(|up| root.join(up)));
-        }
+        link(root, &from, published)?;
+        directories.extend(Path::new(WAITING).join(published).ancestors().skip(1).map(|up| root.join(up)));
     }
     if directories.len() > SYNC_SINGLY {
         return Ok(rustix::fs::syncfs(File::open(root)?)?);
     }
     directories.iter().try_for_each(|directory| File::open(directory)?.sync_all())
-}
-
-/// The files with this extension at any depth, relative to `top`, which need not exist.
-pub fn files(top: &Path, extension: &str) -> io::Result<Vec<PathBuf>> {
-    let (mut found, mut pending) = (Vec::new(), vec![PathBuf::new()]);
-    while let Some(directory) = pending.pop() {
-        let entries = match fs::read_dir(top.join(&directory)) {
-            Err(error) if error.kind() == ErrorKind::NotFound => continue,
-            entries => entries?,
-        };
-        for entry in entries {
-            let entry = entry?;
-            let (path, kind) = (directory.join(entry.file_name()), entry.file_type()?);
-            if kind.is_dir() {
-                pending.push(path);
-            } else if kind.is_file() && path.extension().is_some_and(|own| own == extension) {
-                found.push(path);
-            }
-        }
-    }
-    Ok(found)
 }
 
 fn link(root: &Path, from: &Path, published: &Path) -> io::Result<()> {
@@ -174,9 +161,4 @@ fn remove_tree(path: &Path) -> io::Result<()> {
 
 fn allowing(harmless: ErrorKind, result: io::Result<()>) -> io::Result<()> {
     result.or_else(|error| if error.kind() == harmless { Ok(()) } else { Err(error) })
-}
-
-fn lock(path: &Path) -> io::Result<File> {
-    let file = File::options().create(true).append(true).open(path)?;
-    file.lock().map(|()| file)
 }

@@ -6,8 +6,8 @@ use std::sync::mpsc::{self, Sender};
 use std::time::Duration;
 use std::{io, thread};
 
-use bmplake_archive::upkeep::{Retention, was_interrupted};
 use bmplake_ingest::metrics::{Counter, register};
+use bmplake_upkeep::{Retention, was_interrupted};
 use rustix::process::{Signal, set_parent_process_death_signal, setpriority_process};
 use serde::{Deserialize, Serialize};
 

@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use bmplake_archive::{Intake, NewSession, Recorder};
+use bmplake_ingest::{Intake, NewSession, Recorder};
 use bmplake_session::EndReason;
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tracing::field::display;

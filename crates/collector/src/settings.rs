@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use bmplake_archive::NewSession;
+use bmplake_ingest::NewSession;
 use bmplake_session::Options;
 use ipnet::IpNet;
 use rustls::pki_types::DnsName;

@@ -11,5 +11,5 @@ pub use bmplake_journal::threads::Throttle;
 pub use import::{Import, Importer};
 pub use store::{
     Figures, Intake, LiveSession, Monitor, NewSession, Progress, Recorder, Store, StoreError, StoreOptions,
-    Summary,
+    Summary, staged_sessions,
 };

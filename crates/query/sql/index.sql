@@ -1,31 +1,27 @@
 -- The prefix index. Each of its bundles stands in for the files of `routes` that it lists, while all of those are there.
 
 CREATE OR REPLACE MACRO bmplake_route_files() AS TABLE
-    SELECT file, date, array_to_string(string_split(file, '/')[-5:], '/') AS path FROM bmplake_listing('routes');
+    SELECT file, date, regexp_replace(array_to_string(string_split(file, '/')[-5:], '/'), '\.pending$', '') AS path FROM bmplake_listing('routes');
 
 -- The days up to `last_day` are read from `bundles` and from the files that are `left_out` of those.
--- Where the views are loaded for a single query, this listing `is_fresh` and serves for the later days too.
+-- Where the files are pinned, this listing `is_fresh` and serves for the later days too.
 SET VARIABLE bmplake_index = (
     WITH
     present AS MATERIALIZED (FROM bmplake_route_files()),
-    claims AS (
-        SELECT filename[:-11] AS bundle, unnest(string_split(rtrim(content, chr(10)), chr(10))) AS path
-        FROM read_text(coalesce(getvariable('bmplake_archive'), '.') || '/prefix_index/*/covers.txt')
-    ),
     -- Archives that were copied together may have two bundles for one file.
     covered AS MATERIALIZED (
-        FROM (SELECT *, count(*) OVER (PARTITION BY path) AS bundles FROM claims) LEFT JOIN present USING (path)
+        FROM (SELECT *, count(*) OVER (PARTITION BY path) AS bundles FROM bmplake_bundle_members()) LEFT JOIN present USING (path)
         QUALIFY bool_and(file IS NOT NULL AND bundles = 1) OVER (PARTITION BY bundle)
     )
     SELECT {
-        is_fresh: getvariable('bmplake_single_query') IS NOT NULL,
+        is_fresh: getvariable('bmplake_is_pinned') IS NOT NULL,
         last_day: max(date),
         files: count(*),
         bundles: list(DISTINCT bundle) FILTER (bundle IS NOT NULL),
         left_out: list(file) FILTER (bundle IS NULL)
     }
     FROM present LEFT JOIN (SELECT path, bundle FROM covered) USING (path)
-    WHERE date <= (SELECT max(if(getvariable('bmplake_single_query'), DATE 'infinity', date)) FROM covered)
+    WHERE date <= (SELECT max(if(getvariable('bmplake_is_pinned'), DATE 'infinity', date)) FROM covered)
 );
 
 CREATE OR REPLACE MACRO bmplake_index_holds() AS (FROM query(if(getvariable('bmplake_index').is_fresh, 'SELECT true', $$
@@ -44,13 +40,15 @@ CREATE OR REPLACE MACRO bmplake_indexed_routes(address) AS TABLE
             SELECT *, NULL::VARCHAR AS filename FROM routes
             WHERE date > coalesce(getvariable('bmplake_index').last_day::DATE, DATE '0001-01-01')
         ) $$),
-        if(getvariable('bmplake_index').left_out IS NULL, NULL, $$ FROM read_parquet(
-            getvariable('bmplake_index').left_out,
-            hive_partitioning = true,
-            hive_types = {router: 'VARCHAR', instance: 'VARCHAR', date: 'DATE'}
-        ) $$),
+        if(getvariable('bmplake_index').left_out IS NULL, NULL, format(
+            ' FROM (SELECT *, NULL::VARCHAR AS filename FROM ({})) ', bmplake_scan('getvariable(''bmplake_index'').left_out', 'routes')
+        )),
         if(getvariable('bmplake_index').bundles IS NULL, NULL, $$ SELECT *, bmplake_day(received_at) AS date FROM read_parquet(
             flatten(getvariable('bmplake_index').bundles.apply(lambda b: range(16).apply(lambda n: printf('%s%x.parquet', b, n)))),
+            schema = map_concat(MAP {
+                'router': {name: 'router', type: 'VARCHAR', default_value: NULL},
+                'instance': {name: 'instance', type: 'VARCHAR', default_value: NULL}
+            }, getvariable('bmplake_columns_routes')),
             hive_partitioning = false,
             filename = true
         ) $$)

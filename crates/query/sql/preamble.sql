@@ -13,8 +13,3 @@ SET VARIABLE bmplake_archive = CASE
     ELSE error('Start DuckDB in the archive''s directory, or set the variable bmplake_archive to it')
 END;
 
-CREATE OR REPLACE MACRO bmplake_files(table_name) AS
-    coalesce(getvariable('bmplake_archive'), '.') || '/' || table_name || '/*/*/*/*.parquet';
-
--- The tables start empty and get their files at the end, since DuckDB lists a table's files for each view or
--- macro that uses it. One without files stays empty, as read_parquet would fail.

@@ -2,12 +2,8 @@
 
 -- Snapshots are chosen by one listing and read through another. One that was already there when the views were
 -- loaded is in both, where one written during a query might not be.
-CREATE OR REPLACE MACRO bmplake_cut_off() AS (
-    SELECT max(try_cast(right(file, 10) AS DATE))
-    FROM glob(coalesce(getvariable('bmplake_archive'), '.') || '/retention/kept-from=*')
-);
 SET VARIABLE bmplake_kept_from = bmplake_cut_off();
-SET VARIABLE bmplake_snapshot_files = (SELECT list(file) FROM glob(bmplake_files('snapshots')));
+SET VARIABLE bmplake_snapshot_files = (SELECT list(file) FROM bmplake_paths('snapshots'));
 
 CREATE OR REPLACE MACRO bmplake_cut_off_holds() AS CASE
     WHEN bmplake_cut_off() IS NOT DISTINCT FROM getvariable('bmplake_kept_from') THEN true
@@ -41,8 +37,8 @@ CREATE OR REPLACE MACRO bmplake_listing(table_name) AS TABLE
         url_decode(parts[-4][8:]) AS router,
         url_decode(parts[-3][10:]) AS instance,
         parts[-2][6:]::DATE AS date,
-        parts[-1][:-9] AS name
-    FROM (SELECT file, string_split(file, '/') AS parts FROM glob(bmplake_files(table_name)));
+        split_part(parts[-1], '.', 1) AS name
+    FROM (SELECT file, string_split(file, '/') AS parts FROM bmplake_paths(table_name));
 
 -- The sessions that had begun by t. Of two that report the same table, the greater `precedence` counts.
 CREATE OR REPLACE MACRO bmplake_sessions(t) AS TABLE
@@ -50,11 +46,11 @@ CREATE OR REPLACE MACRO bmplake_sessions(t) AS TABLE
         router,
         session_id,
         min(received_at) AS started_at,
-        max(received_at) FILTER (event = 'end') AS ended_at,
+        coalesce(max(received_at) FILTER (event = 'end'), max(complete_until) FILTER (complete_until <= bmplake_time(t))) AS ended_at,
         ended_at IS NULL AS live,
         printf('%020d %s', epoch_us(started_at), session_id) AS age_order,
         live::INTEGER || age_order AS precedence
-    FROM sessions
+    FROM sessions LEFT JOIN bmplake_abandoned() USING (session_id)
     WHERE received_at <= bmplake_kept_time(t)
     GROUP BY router, session_id;
 

@@ -2,22 +2,24 @@
 
 use std::io;
 use std::os::unix::fs::symlink;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 use std::time::Duration;
-use std::{fs, path, thread};
+use std::{fs, path};
 
 use tempfile::TempDir;
 
+use crate::pinned::Pinned;
 use crate::process::{self, Process};
+use crate::views::Script;
 use crate::{Comparison, Error, Page, Question, Rows, Scope, sql, views};
-
-/// Milliseconds before each new attempt at a query.
-const PAUSES: [u64; 5] = [0, 50, 100, 200, 400];
 
 /// Runs SQL over an archive with this program's own views, whatever its `views.sql` holds. It writes
 /// nothing there. Each call starts DuckDB anew: the program named by `BMPLAKE_DUCKDB`, or `duckdb`.
 pub struct Database {
+    archive: PathBuf,
+    /// The archive's path as DuckDB is given it.
+    spelled: String,
     /// The statements that tell the views where the archive is, and set any limits.
     location: String,
     /// Holds a link to an archive whose own path DuckDB would misread.
@@ -49,9 +51,11 @@ impl Database {
             symlink(root, &link)?;
             root = link;
         }
-        let root = sql::literal(&root.to_string_lossy());
+        let spelled = root.to_string_lossy().into_owned();
         Ok(Self {
-            location: format!("SET VARIABLE bmplake_archive = {root};\n"),
+            archive: archive.into(),
+            location: format!("SET VARIABLE bmplake_archive = {};\n", sql::literal(&spelled)),
+            spelled,
             _alias: alias,
             time_limit: None,
         })
@@ -65,36 +69,36 @@ impl Database {
         Self { time_limit: Some(time), ..self }
     }
 
-    /// As [`Self::query`], and quicker, for SQL that does not use the view `rib`.
-    pub fn query_macros(&self, sql: &str) -> Result<Rows, Error> {
-        self.query_with(&views::script_for(sql, false), sql)
-    }
-
     /// The rows of the script's last statement, which must be one that [`sql::returns_rows`].
     pub fn query(&self, script: &str) -> Result<Rows, Error> {
-        self.query_with(&views::script_for(script, true), script)
+        self.query_with(views::script_for(script, true), script, None)
     }
 
-    fn query_with(&self, views: &str, script: &str) -> Result<Rows, Error> {
+    fn query_with(&self, mut views: Script, script: &str, router: Option<&str>) -> Result<Rows, Error> {
         let (before, query) = sql::split_last(script);
         // Earlier statements may have effects that must not be repeated.
         let is_repeatable = sql::split_last(before).1.is_empty();
-        let single = if is_repeatable { "SET VARIABLE bmplake_single_query = true;\n" } else { "" };
-        let setup = self.silently(&format!("{single}{views}"), before);
-        let mut pauses = PAUSES.iter().filter(|_| is_repeatable);
         loop {
-            match (Rows::start(&setup, query, is_repeatable, self.time_limit), pauses.next()) {
-                (Err(error), Some(&pause)) if met_upkeep(&error) => {
-                    thread::sleep(Duration::from_millis(pause))
+            let pinned = Pinned::new(&self.archive, &self.spelled, &views, router)?;
+            let setup = self.silently(&pinned, &views, before);
+            match Rows::start(&setup, query, is_repeatable, self.time_limit) {
+                // The user may delete the index at any moment.
+                Err(Error::Failed(text)) if is_repeatable && views.uses_index && is_index_gone(&text) => {
+                    views.uses_index = false;
                 }
-                (answer, _) => return answer,
+                answer => return answer.map(|rows| rows.holding(pinned)),
             }
         }
     }
 
-    /// As [`Self::query_macros`]. Where there are no rows because a router or an instance is unknown, that is the error.
+    /// As [`Self::query`], and quicker, for SQL that does not use the view `rib`. Where there are no rows
+    /// because a router or an instance is unknown, that is the error.
     pub fn query_in(&self, scope: &Scope, sql: &str) -> Result<Rows, Error> {
-        let rows = self.query_macros(sql)?;
+        self.query_scoped(scope, sql, None)
+    }
+
+    fn query_scoped(&self, scope: &Scope, sql: &str, router: Option<&str>) -> Result<Rows, Error> {
+        let rows = self.query_with(views::script_for(sql, false), sql, router)?;
         if rows.is_empty() {
             self.check_scope(scope)?;
         }
@@ -102,7 +106,7 @@ impl Database {
     }
 
     pub fn ask(&self, question: &Question, scope: &Scope, page: Page) -> Result<Rows, Error> {
-        let rows = self.query_in(scope, &question.sql(scope, page))?;
+        let rows = self.query_scoped(scope, &question.sql(scope, page), scope.router.as_deref())?;
         if let Question::Diff { comparison: Comparison::Instances(a, b), .. } = question {
             [a, b]
                 .into_iter()
@@ -114,27 +118,27 @@ impl Database {
     /// What DuckDB prints for the script's last statement, such as the plan for `EXPLAIN`.
     pub fn execute(&self, script: &str) -> Result<String, Error> {
         let (before, last) = sql::split_last(script);
-        Process::run(format!(
-            "{}\n.output\n.mode list\n{last}\n",
-            self.silently(&views::script_for(script, true), before)
-        ))
+        let views = views::script_for(script, true);
+        let pinned = Pinned::new(&self.archive, &self.spelled, &views, None)?;
+        Process::run(format!("{}\n.output\n.mode list\n{last}\n", self.silently(&pinned, &views, before)))
     }
 
-    /// Hands the terminal to DuckDB's shell until the user leaves it.
+    /// Hands the terminal to DuckDB's shell until the user leaves it. A shell may stay open for days, so it
+    /// pins nothing, and finds the files as `views.sql` does.
     pub fn shell(&self) -> Result<ExitStatus, Error> {
         let views = format!("{}{}", self.location, views::script());
         Command::new(process::program()).args(["-cmd", &views]).status().map_err(process::start_error)
     }
 
-    fn silently(&self, views: &str, statements: &str) -> String {
-        format!(".output /dev/null\n.mode trash\n{}{views}\n{statements}\n;", self.location)
+    fn silently(&self, pinned: &Pinned, views: &Script, statements: &str) -> String {
+        format!(
+            ".output /dev/null\n.mode trash\n{}{}{}\n{statements}\n;",
+            self.location, pinned.variables, views.text
+        )
     }
 }
 
-/// Whether a file went away between DuckDB's listing and its reading, as compaction and retention make them.
-fn met_upkeep(error: &Error) -> bool {
-    // For a moment, a replaced file's name leads to an empty one.
-    const SIGNS: [&str; 4] =
-        ["No such file or directory", "No files found", "too small to be", "since the views were loaded"];
-    matches!(error, Error::Failed(text) if SIGNS.iter().any(|sign| text.contains(sign)))
+fn is_index_gone(error: &str) -> bool {
+    error.contains("/prefix_index/")
+        && ["No such file", "No files found"].iter().any(|sign| error.contains(sign))
 }

@@ -10,6 +10,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use crate::Error;
+use crate::pinned::Pinned;
 use crate::process::Process;
 
 const TO_OUTPUT: &str = "TO '/dev/stdout' (FORMAT json)";
@@ -22,6 +23,7 @@ pub struct Rows {
     first: Option<Vec<Value>>,
     is_empty: bool,
     ended: bool,
+    _files: Option<Pinned>,
 }
 
 impl Rows {
@@ -59,7 +61,20 @@ impl Rows {
 
     fn run(script: String, time_limit: Option<Duration>) -> Result<Self, Error> {
         let process = Process::start(script, time_limit)?;
-        Ok(Self { process, columns: Vec::new(), line: Vec::new(), first: None, is_empty: true, ended: true })
+        Ok(Self {
+            process,
+            columns: Vec::new(),
+            line: Vec::new(),
+            first: None,
+            is_empty: true,
+            ended: true,
+            _files: None,
+        })
+    }
+
+    /// Keeps the query's files where they are for as long as it runs.
+    pub(crate) fn holding(self, files: Pinned) -> Self {
+        Self { _files: Some(files), ..self }
     }
 
     fn read_names(&mut self) -> Result<Vec<String>, Error> {

@@ -6,11 +6,14 @@ use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-use bmplake_archive::Table;
+use bmplake_catalog::Dataset;
 
 const PREAMBLE: &str = include_str!("../sql/preamble.sql");
+const GLOBBED: &str = include_str!("../sql/globbed.sql");
+const PINNED: &str = include_str!("../sql/pinned.sql");
+const SCAN: &str = include_str!("../sql/scan.sql");
 const TABLE: &str = include_str!("../sql/table.sql");
-const FIND_FILES: &str = "SET VARIABLE bmplake_has_{table} = EXISTS (FROM glob(bmplake_files('{table}')));\n";
+const FIND_FILES: &str = "SET VARIABLE bmplake_has_{table} = EXISTS (FROM bmplake_paths('{table}'));\n";
 /// Each may use those before it.
 const MACROS: [&str; 6] = [
     include_str!("../sql/addresses.sql"),
@@ -23,11 +26,19 @@ const MACROS: [&str; 6] = [
 
 /// Holds no path, so that an archive can be moved.
 pub(crate) fn script() -> String {
-    with_tables(&MACROS.join("\n"), |_| true)
+    with_tables(GLOBBED, &MACROS.join("\n"), |_| true)
+}
+
+/// Views over the files of a [`Pinned`](crate::pinned::Pinned) version.
+pub(crate) struct Script {
+    pub(crate) text: String,
+    /// Those that it needs the files of.
+    pub(crate) datasets: Vec<Dataset>,
+    pub(crate) uses_index: bool,
 }
 
 /// With only the macros that `sql` may need, as DuckDB takes longer to define them all than to run most queries.
-pub(crate) fn script_for(sql: &str, may_name_view: bool) -> String {
+pub(crate) fn script_for(sql: &str, may_name_view: bool) -> Script {
     let sql = sql.to_ascii_lowercase();
     let words = |text: &str| -> HashSet<String> {
         text.split(|character: char| !character.is_alphanumeric() && character != '_')
@@ -35,9 +46,14 @@ pub(crate) fn script_for(sql: &str, may_name_view: bool) -> String {
             .collect()
     };
     let mut used = words(&sql);
-    if may_name_view && ["show", "information_schema", "duckdb_"].iter().any(|catalog| sql.contains(catalog))
-    {
-        return script();
+    // These can reach a name that the text does not spell out.
+    let may_use_any = ["show", "information_schema", "duckdb_", ".read"]
+        .iter()
+        .any(|sign| sql.contains(sign))
+        || ["query", "query_table", "json_execute_serialized_sql"].iter().any(|word| used.contains(*word));
+    if may_name_view && may_use_any {
+        let text = with_tables(PINNED, &MACROS.join("\n"), |_| true);
+        return Script { text, datasets: Dataset::ALL.into(), uses_index: true };
     }
     // `rib` is also a column, and that is all the macros mean by it.
     let wants_view = may_name_view && used.contains("rib");
@@ -54,21 +70,27 @@ pub(crate) fn script_for(sql: &str, may_name_view: bool) -> String {
         }
     }
     // A view that is not used lets DuckDB suggest its name for a user's misspelt one.
-    with_tables(&needed, |name| may_name_view || used.contains(name))
+    Script {
+        text: with_tables(PINNED, &needed, |name| may_name_view || used.contains(name)),
+        datasets: Dataset::ALL.into_iter().filter(|dataset| used.contains(dataset.name())).collect(),
+        uses_index: used.contains("bmplake_bundle_members"),
+    }
 }
 
-fn with_tables(macros: &str, is_wanted: impl Fn(&str) -> bool) -> String {
+fn with_tables(discovery: &str, macros: &str, is_wanted: impl Fn(&str) -> bool) -> String {
     let (mut views, mut searches) = (String::new(), String::new());
-    let tables =
-        Table::ALL.map(|table| (table.name(), table)).into_iter().chain([("snapshots", Table::Routes)]);
-    for (name, table) in tables.filter(|(name, _)| is_wanted(name)) {
-        let columns: Vec<_> = (table.columns().iter())
-            .map(|column| format!("NULL::{} AS \"{}\"", column.sql_type(), column.name))
-            .collect();
-        views += &TABLE.replace("{table}", name).replace("{columns}", &columns.join(",\n        "));
+    for dataset in Dataset::ALL.into_iter().filter(|dataset| is_wanted(dataset.name())) {
+        let (name, mut schema, mut columns) = (dataset.name(), Vec::new(), Vec::new());
+        for column in dataset.table().columns() {
+            let (name, kind) = (column.name, column.sql_type());
+            schema.push(format!("'{name}': {{name: '{name}', type: '{kind}', default_value: NULL}}"));
+            columns.push(format!("NULL::{kind} AS \"{name}\""));
+        }
+        views += &(TABLE.replace("{table}", name).replace("{schema}", &schema.join(",\n    ")))
+            .replace("{columns}", &columns.join(", "));
         searches += &FIND_FILES.replace("{table}", name);
     }
-    format!("{PREAMBLE}{views}\n{macros}\n{searches}")
+    format!("{PREAMBLE}{discovery}\n{SCAN}{views}\n{macros}\n{searches}")
 }
 
 /// Brings the archive's `views.sql` up to date. A reader sees the old file or the new, never a part.

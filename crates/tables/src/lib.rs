@@ -4,6 +4,7 @@
 //! [`read::Source`] reads a finished file, and a [`write::Output`] copies chosen rows to a new one.
 
 mod columns;
+mod contents;
 mod declarations;
 mod encode;
 mod error;
@@ -13,6 +14,7 @@ mod table;
 mod types;
 pub mod write;
 
+pub use contents::{Contents, SessionRows, Span, hull};
 pub use encode::{EncodeOptions, EncodedFile, Encoder};
 pub use error::{At, FileError, Result};
 pub use schema::{FORMAT_VERSION, FORMAT_VERSION_KEY};

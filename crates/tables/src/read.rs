@@ -9,7 +9,7 @@ use arrow_array::{Array, ArrayRef, new_null_array};
 use arrow_schema::SchemaRef;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
-use parquet::file::metadata::RowGroupMetaData;
+use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 
 use crate::error::{At, Result};
 use crate::{FORMAT_VERSION, FORMAT_VERSION_KEY, Table};
@@ -19,6 +19,8 @@ pub struct Source {
     pub path: PathBuf,
     schema: SchemaRef,
     footer: ArrowReaderMetadata,
+    /// The values of `router` and `instance`.
+    pub(crate) partition: [String; 2],
 }
 
 impl Source {
@@ -29,37 +31,45 @@ impl Source {
     pub fn open_as(schema: SchemaRef, path: &Path) -> Result<Self> {
         let file = File::open(path).at("open", path)?;
         let footer = ArrowReaderMetadata::load(&file, Default::default()).at("read", path)?;
-        let source = Self { path: path.to_owned(), schema, footer };
-        let version = source.note(FORMAT_VERSION_KEY).and_then(|version| version.parse::<u32>().ok());
-        let version = version.ok_or("bmplake did not write it").at("use", path)?;
-        if version > FORMAT_VERSION {
+        let source = Self { path: path.to_owned(), schema, footer, partition: Default::default() };
+        if let Some(version) = source.version().filter(|&version| version > FORMAT_VERSION) {
             return Err(format!("it has format {version}, which needs a later bmplake")).at("use", path);
         }
-        // Rewriting the file would lose such a column.
-        for field in source.footer.schema().fields() {
-            if !source
+        Ok(source)
+    }
+
+    /// Sets what the file's path says of its rows.
+    pub fn in_partition(self, router: String, instance: String) -> Self {
+        Self { partition: [router, instance], ..self }
+    }
+
+    fn version(&self) -> Option<u32> {
+        self.note(FORMAT_VERSION_KEY)?.parse().ok()
+    }
+
+    /// Fails for a file that could lose something by being written again.
+    pub fn check_is_ours(&self) -> Result<()> {
+        self.version().ok_or("bmplake did not write it").at("use", &self.path)?;
+        for field in self.footer.schema().fields() {
+            if !self
                 .schema
                 .field_with_name(field.name())
                 .is_ok_and(|own| own.data_type() == field.data_type())
             {
-                return Err(format!("its column {:?} is unknown", field.name())).at("use", path);
+                return Err(format!("its column {:?} is unknown", field.name())).at("use", &self.path);
             }
         }
-        Ok(source)
+        Ok(())
+    }
+
+    pub(crate) fn footer(&self) -> &ParquetMetaData {
+        self.footer.metadata()
     }
 
     /// A value in the footer.
     pub fn note(&self, key: &str) -> Option<&str> {
         let notes = self.footer.metadata().file_metadata().key_value_metadata()?;
         notes.iter().find(|note| note.key == key)?.value.as_deref()
-    }
-
-    /// The value that the path gives a column, as it does `router`.
-    pub fn partition(&self, column: &str) -> Option<String> {
-        let directories = self.path.iter().rev().skip(1).take(3);
-        let mut values =
-            directories.filter_map(|name| name.to_str()?.strip_prefix(column)?.strip_prefix('='));
-        values.next().map(|value| percent_encoding::percent_decode_str(value).decode_utf8_lossy().into())
     }
 
     pub fn groups(&self) -> impl Iterator<Item = Group<'_>> {
@@ -99,7 +109,7 @@ impl<'a> Group<'a> {
     }
 
     pub fn column(self, name: &str) -> Result<Cells> {
-        let Source { path, schema, footer } = self.source;
+        let Source { path, schema, footer, .. } = self.source;
         if self.rows() == 0 || self.lacks(name) {
             let field = schema.field_with_name(name).at("read", path)?;
             return Ok(Cells(new_null_array(field.data_type(), self.rows())));
@@ -138,6 +148,16 @@ impl Cells {
 
     pub fn bytes(&self, row: usize) -> Option<&[u8]> {
         self.0.as_binary_opt::<i32>().filter(|cells| cells.is_valid(row)).map(|cells| cells.value(row))
+    }
+
+    /// A value of `session_id`.
+    pub fn session(&self, row: usize) -> Option<uuid::Uuid> {
+        self.text(row)?.parse().ok()
+    }
+
+    /// A value of `prefix_addr`.
+    pub fn address(&self, row: usize) -> Option<u128> {
+        Some(u128::from_be_bytes(self.bytes(row)?.try_into().ok()?))
     }
 
     pub fn time(&self, row: usize) -> Option<i64> {

@@ -47,6 +47,7 @@ pub fn index_schema() -> SchemaRef {
 
 /// Adds rows to several outputs of one kind, and reads them only once.
 pub fn distribute(groups: &[Group], mut shares: Vec<(&mut Output, &[Pick])>) -> Result<()> {
+    groups.iter().try_for_each(|group| group.source.check_is_ours())?;
     shares.retain(|(_, picks)| !picks.is_empty());
     let Some((first, _)) = shares.first() else { return Ok(()) };
     let (schema, blank, path) = (first.schema.clone(), first.blank, &first.path.clone());
@@ -141,11 +142,11 @@ impl<'a> Gather<'a> {
 
     /// `None` if it is all NULL.
     fn column(&self, field: &Field, output: &Path) -> Result<Option<ArrayRef>> {
-        if FROM_PATH.contains(&field.name().as_str()) {
+        if let Some(position) = FROM_PATH.iter().position(|name| name == field.name()) {
             let values =
-                self.shares.iter().map(|(group, rows)| (group.source.partition(field.name()), rows.len()));
+                self.shares.iter().map(|(group, rows)| (&group.source.partition[position], rows.len()));
             let mut cells = StringBuilder::new();
-            values.for_each(|(value, rows)| cells.append_value_n(value.unwrap_or_default(), rows));
+            values.for_each(|(value, rows)| cells.append_value_n(value, rows));
             return Ok(Some(Arc::new(cells.finish())));
         } else if self.shares.iter().all(|(group, _)| group.lacks(field.name())) {
             return Ok(None);

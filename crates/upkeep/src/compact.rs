@@ -1,83 +1,54 @@
 //! Merges the files of one directory into few, ordered ones.
 
-use std::cmp::Reverse;
-use std::collections::BTreeSet;
-use std::path::Path;
-
-use uuid::Uuid;
-
-use crate::error::{At, Result};
-use crate::swap::{Change, StagingDir};
-use bmplake_catalog::tree;
-use bmplake_tables::Table;
+use bmplake_catalog::{Change, Dataset, Entry, FileId, RouterFiles};
 use bmplake_tables::read::{Group, Source};
 use bmplake_tables::write::{MOST_ROWS, Output, Pick};
+use bmplake_tables::{At, Result, Table};
+use uuid::Uuid;
 
-/// In a merged file's footer: the names of the collector's files whose rows it holds, as a JSON list.
-const COVERS_KEY: &str = "bmplake.covers";
-const MERGED: &str = "merged-";
 /// So many decoded bytes, or items of one list column, take about the memory of a row.
 const BYTES_PER_ROW: usize = 64;
 const ITEMS_PER_ROW: usize = 16;
 /// The footers of a bundle are in memory together, so no file is weightless.
 pub(crate) const FOOTER_ROWS: usize = 512;
 
-struct Input {
-    name: String,
-    covers: Vec<String>,
-    weight: usize,
+/// The collector writes every table but `routes` in its final order.
+fn is_final(entry: &Entry) -> bool {
+    entry.id.directory.dataset != Dataset::ROUTES || entry.id.is_merged()
 }
 
-pub(crate) fn merge(staging: &StagingDir, table: Table, directory: &Path) -> Result<Change> {
-    let (mut change, names) = (staging.change(directory)?, tree::files(directory)?);
-    // The collector writes every table but `routes` in its final order.
-    let is_final = |name: &str| table != Table::Routes || is_merged(name);
-    if matches!(&names[..], [only] if is_final(only)) {
-        return Ok(change);
-    }
-    let mut inputs =
-        names.into_iter().map(|name| survey(table, directory, name)).collect::<Result<Vec<_>>>()?;
-    change.removed = take_copies(&mut inputs);
-    inputs.retain(|input| !is_final(&input.name) || input.weight <= MOST_ROWS / 2);
-    for bundle in bundles(&inputs, MOST_ROWS, |input| input.weight) {
-        if matches!(bundle, [only] if is_final(&only.name)) {
+/// Whether a directory with these files may gain by a merge.
+pub(crate) fn is_wanted(entries: &[Entry]) -> bool {
+    !matches!(entries, [only] if is_final(only))
+}
+
+pub(crate) fn merge(files: &RouterFiles, entries: &[Entry]) -> Result<Change> {
+    let mut change = Change::to(files);
+    let weigh = |entry| {
+        let source = files.open(entry)?;
+        source.check_is_ours().map(|()| (entry, weight(&source)))
+    };
+    let mut inputs = entries.iter().map(weigh).collect::<Result<Vec<_>>>()?;
+    inputs.retain(|&(entry, weight)| !is_final(entry) || weight <= MOST_ROWS / 2);
+    for bundle in bundles(&inputs, MOST_ROWS, |(_, weight)| *weight) {
+        if matches!(bundle, [(only, _)] if is_final(only)) {
             continue;
         }
-        let sources = bundle.iter().map(|input| Source::open(table, &directory.join(&input.name)));
-        let sources = sources.collect::<bmplake_tables::Result<Vec<_>>>()?;
+        let directory = &bundle[0].0.id.directory;
+        let table = directory.dataset.table();
+        let sources = bundle.iter().map(|(entry, _)| files.open(entry)).collect::<Result<Vec<_>>>()?;
         let groups: Vec<_> = sources.iter().flat_map(Source::groups).collect();
-        let path = staging.add(&mut change, format!("{MERGED}{}.parquet", Uuid::now_v7()))?;
-        let mut output = Output::create(table, &path)?;
-        output.append(&groups, &order(table, &groups)?)?;
-        let covers: BTreeSet<_> = bundle.iter().flat_map(|input| &input.covers).collect();
-        output.note(COVERS_KEY, serde_json::to_string(&covers).at("write", &path)?);
-        output.finish()?;
-        change.removed.extend(bundle.iter().map(|input| input.name.clone()));
+        let covers = bundle.iter().zip(&sources).map(|((entry, _), source)| entry.covers(source));
+        let covers = covers.collect::<Result<Vec<_>>>()?;
+        change.add(FileId::merged(directory.clone()), |path| {
+            let mut output = Output::create(table, path)?;
+            output.append(&groups, &order(table, &groups)?)?;
+            Entry::note_covers(&mut output, covers.concat());
+            output.finish()
+        })?;
+        bundle.iter().for_each(|(entry, _)| change.remove(entry));
     }
     Ok(change)
-}
-
-pub(crate) fn is_merged(name: &str) -> bool {
-    name.starts_with(MERGED)
-}
-
-/// A name for a file that is written again in the same order.
-pub(crate) fn successor(name: &str) -> String {
-    format!("{}{}.parquet", if is_merged(name) { MERGED } else { "rewritten-" }, Uuid::now_v7())
-}
-
-pub(crate) fn inherit_covers(output: &mut Output, source: &Source, name: &str) {
-    let covers = source.note(COVERS_KEY).map_or_else(|| serde_json::json!([name]).to_string(), String::from);
-    output.note(COVERS_KEY, covers);
-}
-
-fn survey(table: Table, directory: &Path, name: String) -> Result<Input> {
-    let source = Source::open(table, &directory.join(&name))?;
-    let covers = match source.note(COVERS_KEY) {
-        Some(list) => serde_json::from_str(list).at("read", &source.path)?,
-        None => vec![name.clone()],
-    };
-    Ok(Input { weight: weight(&source), name, covers })
 }
 
 /// How many rows' worth of memory it takes to write a file again.
@@ -90,18 +61,6 @@ pub(crate) fn weight(source: &Source) -> usize {
         chunks.fold(group.rows(), usize::max)
     });
     weights.fold(0, usize::saturating_add).clamp(FOOTER_ROWS, MOST_ROWS)
-}
-
-/// Takes out the files whose rows are all in others, as after copying an archive in twice.
-fn take_copies(inputs: &mut Vec<Input>) -> BTreeSet<String> {
-    inputs.sort_by_key(|input| (Reverse(input.covers.len()), !is_merged(&input.name)));
-    let mut seen = BTreeSet::new();
-    let copies = inputs.extract_if(.., |input| {
-        let before = seen.len();
-        seen.extend(input.covers.iter().cloned());
-        seen.len() == before && !input.covers.is_empty()
-    });
-    copies.map(|input| input.name).collect()
 }
 
 /// Consecutive files that weigh at most `limit` together.

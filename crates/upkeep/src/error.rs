@@ -1,6 +1,6 @@
 //! Why upkeep failed.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use bmplake_tables::FileError;
 
@@ -10,8 +10,6 @@ pub(crate) type Result<T> = std::result::Result<T, UpkeepError>;
 pub enum UpkeepError {
     #[error(transparent)]
     File(#[from] FileError),
-    #[error("the file system of {} cannot exchange two directories (RENAME_EXCHANGE): {cause}", path.display())]
-    NoExchange { path: PathBuf, cause: std::io::Error },
     #[error(
         "the collector of this archive is user {0}; run this as that user, or it could not write afterwards"
     )]
@@ -24,15 +22,4 @@ pub enum UpkeepError {
     NoArchive(PathBuf),
     #[error("the archive has no router {0:?}")]
     UnknownRouter(String),
-}
-
-/// Gives any error the path that it is about.
-pub(crate) trait At<T> {
-    fn at(self, action: &'static str, path: &Path) -> Result<T>;
-}
-
-impl<T, E: Into<Box<dyn std::error::Error + Send + Sync>>> At<T> for std::result::Result<T, E> {
-    fn at(self, action: &'static str, path: &Path) -> Result<T> {
-        self.map_err(|cause| FileError { action, path: path.to_owned(), cause: cause.into() }.into())
-    }
 }

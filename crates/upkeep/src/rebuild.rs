@@ -1,22 +1,20 @@
 //! Decodes a router's ended sessions again from their raw bytes.
 
-use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use bmplake_session::{Batch, Options, Session};
+use bmplake_catalog::layout::{self, date_at, date_of};
+use bmplake_catalog::{Change, Dataset, Directory, Entry, FileId, RouterFiles, instance_value};
+use bmplake_session::{Batch, Options, Origin, Session};
+use bmplake_tables::read::{Cells, Source};
+use bmplake_tables::{At, EncodeOptions, Encoder, Table};
 use uuid::Uuid;
 
-use crate::error::{At, Result, UpkeepError};
+use crate::error::{Result, UpkeepError};
+use crate::event::{Event, Observer};
 use crate::sessions::{self, Facts};
-use crate::swap::{Change, StagingDir};
-use crate::{Event, Observer};
-use bmplake_catalog::tree::{self, SNAPSHOTS};
-use bmplake_catalog::{Partition, layout};
-use bmplake_session::Origin;
-use bmplake_tables::read::{Cells, Source};
-use bmplake_tables::{EncodeOptions, Encoder, Table};
+use crate::{rewrite, snapshot};
 
 const BATCH_BYTES: usize = 32 << 20;
 
@@ -36,78 +34,82 @@ struct Stream {
     lacks_raw: bool,
 }
 
-pub(crate) struct Rebuild<'a> {
-    pub(crate) staging: &'a StagingDir,
-    pub(crate) root: &'a Path,
-    pub(crate) router: &'a str,
-    pub(crate) changes: BTreeMap<PathBuf, Change>,
+/// Also returns the number of sessions.
+pub(crate) fn run(
+    files: &RouterFiles,
+    decoding: &dyn Decoding,
+    observer: Observer,
+) -> Result<(Change, usize)> {
+    let mut rebuild =
+        Rebuild { files, change: Change::to(files), encoder: Encoder::new(EncodeOptions::default()) };
+    let (mut streams, configured) = (rebuild.streams()?, rebuild.configured_instances()?);
+    let is_source =
+        |entry: &&Entry| matches!(entry.id.directory.dataset, Dataset::MESSAGES | Dataset::SESSIONS);
+    let incomplete: BTreeSet<_> = files.lost.iter().filter(is_source).flat_map(Entry::sessions).collect();
+    let (mut rebuilt, mut whole) = (BTreeSet::new(), BTreeSet::new());
+    for (id, facts) in sessions::read(files)? {
+        let stream = streams.remove(&id).unwrap_or_default();
+        let is_cut = facts.start.is_none_or(|start| Some(date_at(start)) < files.kept_from);
+        whole.extend((!is_cut).then_some(id));
+        let mut options = decoding.options(&files.router.name(), facts.source.map(|source| source.ip()));
+        let earlier = configured.get(&id).filter(|_| options.instance.is_none());
+        let why = match facts.end {
+            None => "it is still open",
+            _ if is_cut
+                || incomplete.contains(&id)
+                || stream.messages != stream.last_seq.map_or(0, |last| last + 1) =>
+            {
+                "some of its messages are gone or doubled"
+            }
+            _ if stream.lacks_raw => "some of its raw bytes were not kept",
+            _ if earlier == Some(&None) => {
+                "its instance's name is known only by a hash; configure it for the router"
+            }
+            Some(_) => {
+                options.instance = options.instance.or(earlier.cloned().flatten());
+                rebuild.decode(id, &facts, stream, options)?;
+                rebuilt.insert(id);
+                continue;
+            }
+        };
+        observer(Event::Skipped(&format!("{}, session {id} is left as it is: {why}", files.router)));
+    }
+    let mut change = rebuild.change;
+    for entry in files.entries() {
+        match entry.id.directory.dataset {
+            Dataset::Snapshots if rebuilt.contains(&snapshot::key_of(entry).1) => change.remove(entry),
+            Dataset::Snapshots => {}
+            Dataset::Table(_) => {
+                rewrite::without_sessions(files, &mut change, entry, |id| rebuilt.contains(id))?
+            }
+        }
+    }
+    // Snapshots are made again from their days, also for a session that is left as it is.
+    let is_remade = |entry: &&Entry| match entry.id.directory.dataset {
+        Dataset::Snapshots => files.is_spare(entry) || whole.contains(&snapshot::key_of(entry).1),
+        Dataset::Table(_) => entry.sessions().all(|id| rebuilt.contains(id)),
+    };
+    files.lost.iter().filter(is_remade).for_each(|entry| change.remove(entry));
+    Ok((change, rebuilt.len()))
+}
+
+struct Rebuild<'a> {
+    files: &'a RouterFiles,
+    change: Change,
+    encoder: Encoder,
 }
 
 impl Rebuild<'_> {
-    /// Also returns the number of sessions.
-    pub(crate) fn run(mut self, decoding: &dyn Decoding, observer: Observer) -> Result<(Vec<Change>, usize)> {
-        let (mut streams, configured) = (self.streams()?, self.configured_instances()?);
-        let kept_from = crate::retention::kept_from(self.root)?;
-        let (mut rebuilt, mut encoder) = (BTreeSet::new(), Encoder::new(EncodeOptions::default()));
-        for (id, facts) in sessions::read(self.root, self.router)? {
-            let stream = streams.remove(&id).unwrap_or_default();
-            let is_cut = facts
-                .start
-                .is_none_or(|start| Some(layout::date_of(bmplake_session::day_of(start))) < kept_from);
-            let name = layout::unescape(self.router.trim_start_matches("router="));
-            let mut options = decoding.options(&name, facts.source.map(|source| source.ip()));
-            let earlier = configured.get(&id).filter(|_| options.instance.is_none());
-            let why = match facts.end {
-                None => "it is still open",
-                _ if is_cut || stream.messages != stream.last_seq.map_or(0, |last| last + 1) => {
-                    "some of its messages are gone or doubled"
-                }
-                _ if stream.lacks_raw => "some of its raw bytes were not kept",
-                _ if earlier == Some(&None) => {
-                    "its instance's name is known only by a hash; configure it for the router"
-                }
-                Some(_) => {
-                    options.instance = options.instance.or(earlier.cloned().flatten());
-                    self.decode(&id, &facts, stream, options, &mut encoder)?;
-                    rebuilt.insert(id);
-                    continue;
-                }
-            };
-            observer(Event::Skipped(&format!("{}, session {id} is left as it is: {why}", self.router)));
-        }
-        let staging = self.staging;
-        for table in Table::ALL {
-            for day in tree::days(self.root, table.name(), self.router)? {
-                sessions::remove(staging, self.change(&day.path)?, table, &day.path, |id| {
-                    rebuilt.contains(id)
-                })?;
-            }
-        }
-        for day in tree::days(self.root, SNAPSHOTS, self.router)? {
-            let stale = tree::files(&day.path)?
-                .into_iter()
-                .filter(|name| rebuilt.contains(name.trim_end_matches(".parquet")));
-            self.change(&day.path)?.removed.extend(stale);
-        }
-        Ok((self.changes.into_values().collect(), rebuilt.len()))
-    }
-
-    fn change(&mut self, directory: &Path) -> Result<&mut Change> {
-        Ok(match self.changes.entry(directory.into()) {
-            Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => entry.insert(self.staging.change(directory)?),
-        })
-    }
-
-    fn streams(&self) -> Result<BTreeMap<String, Stream>> {
-        let mut streams = BTreeMap::<String, Stream>::new();
-        for path in tree::paths(self.root, Table::Messages.name(), self.router)? {
-            for (index, group) in Source::open(Table::Messages, &path)?.groups().enumerate() {
+    fn streams(&self) -> Result<BTreeMap<Uuid, Stream>> {
+        let mut streams = BTreeMap::<Uuid, Stream>::new();
+        for entry in self.files.of(Dataset::MESSAGES) {
+            let source = self.files.open(entry)?;
+            for (index, group) in source.groups().enumerate() {
                 let [ids, seqs, raw] = group.columns(["session_id", "seq", "raw"])?;
                 let rows: Vec<_> = (0..group.rows()).collect();
                 for rows in rows.chunk_by(|&a, &b| ids.text(a) == ids.text(b)) {
-                    let stream = streams.entry(ids.text(rows[0]).unwrap_or_default().into()).or_default();
-                    stream.groups.push((seqs.number(rows[0]).unwrap_or(0), path.clone(), index));
+                    let stream = streams.entry(ids.session(rows[0]).unwrap_or_default()).or_default();
+                    stream.groups.push((seqs.number(rows[0]).unwrap_or(0), source.path.clone(), index));
                     stream.messages += rows.len() as i64;
                     stream.last_seq = stream.last_seq.max(seqs.number(rows[rows.len() - 1]));
                     stream.lacks_raw |= rows.iter().any(|&row| raw.bytes(row).is_none());
@@ -119,41 +121,33 @@ impl Rebuild<'_> {
 
     /// For each session that the configuration gave an instance, its name if the directory tells.
     /// The raw bytes do not hold it, and the archive does not say which listener took a session.
-    fn configured_instances(&self) -> Result<BTreeMap<String, Option<String>>> {
+    fn configured_instances(&self) -> Result<BTreeMap<Uuid, Option<String>>> {
         let mut instances = BTreeMap::new();
-        for table in [Table::Peers, Table::Stats, Table::Routes] {
-            for path in tree::paths(self.root, table.name(), self.router)? {
-                let source = Source::open(table, &path)?;
-                let Some(value) = source.partition("instance").filter(|value| value != "_base") else {
+        for dataset in [Dataset::PEERS, Dataset::STATS, Dataset::ROUTES] {
+            for entry in self.files.of(dataset) {
+                let (source, value) = (self.files.open(entry)?, entry.id.directory.instance());
+                if value == "_base" {
                     continue;
-                };
+                }
                 for group in source.groups() {
                     let [ids, rules] = group.columns(["session_id", "attribution"])?;
                     let rows = (0..group.rows()).filter(|&row| rules.text(row) == Some("config"));
-                    let ids: BTreeSet<_> = rows.filter_map(|row| ids.text(row)).collect();
-                    instances.extend(ids.into_iter().map(|id| (id.into(), layout::instance_name(&value))));
+                    let ids: BTreeSet<_> = rows.filter_map(|row| ids.session(row)).collect();
+                    instances.extend(ids.into_iter().map(|id| (id, layout::instance_name(&value))));
                 }
             }
         }
         Ok(instances)
     }
 
-    fn decode(
-        &mut self,
-        id: &str,
-        facts: &Facts,
-        mut stream: Stream,
-        options: Options,
-        encoder: &mut Encoder,
-    ) -> Result<()> {
-        let router = self.router;
+    fn decode(&mut self, id: Uuid, facts: &Facts, mut stream: Stream, options: Options) -> Result<()> {
+        let router = &self.files.router;
         let damage = |fault: String| UpkeepError::Damage(format!("{router}, session {id}: {fault}"));
-        let (Some(start), Some((end, Some(reason))), Ok(session_id)) = (facts.start, facts.end, id.parse())
-        else {
-            return Err(damage("its id or its end is not one that this bmplake writes".into()));
+        let (Some(start), Some((end, Some(reason)))) = (facts.start, facts.end) else {
+            return Err(damage("its end is not one that this bmplake writes".into()));
         };
         let origin = Origin {
-            session_id,
+            session_id: id,
             source: facts.source,
             collector: facts.collector.clone(),
             router: Vec::new(),
@@ -165,38 +159,37 @@ impl Rebuild<'_> {
         let mut open = Vec::<Cursor>::new();
         for seq in 0..stream.messages {
             while let Some((_, path, index)) = stream.groups.pop_if(|group| group.0 <= seq) {
-                open.push(Cursor::open(&path, index, id)?);
+                open.push(Cursor::open(&path, index, &id.to_string())?);
             }
             open.retain(|cursor| !cursor.rows.is_empty());
             let message = open.iter_mut().find_map(|cursor| cursor.take(seq));
             let (time, raw) = message.ok_or_else(|| damage(format!("message {seq} is missing")))?;
             if !batch.accepts(time) || batch.memory() >= BATCH_BYTES {
-                self.write(&origin, &mut batch, encoder)?;
+                self.write(&origin, &mut batch)?;
             }
             if let (Err(error), true) = (session.feed(raw, time, &mut batch), seq + 1 < stream.messages) {
                 return Err(damage(format!("message {seq} would now end it: {error}")));
             }
         }
         if !batch.accepts(end) {
-            self.write(&origin, &mut batch, encoder)?;
+            self.write(&origin, &mut batch)?;
         }
         session.end(reason, end, &mut batch);
-        self.write(&origin, &mut batch, encoder)
+        self.write(&origin, &mut batch)
     }
 
-    fn write(&mut self, origin: &Origin, batch: &mut Batch, encoder: &mut Encoder) -> Result<()> {
-        let (staging, root, router) = (self.staging, self.root, self.router);
-        let written = encoder.encode(origin, batch, &mut |file| {
-            let (partition, bytes) = (Partition::of(&file), file.bytes);
+    fn write(&mut self, origin: &Origin, batch: &mut Batch) -> Result<()> {
+        let written = self.encoder.encode(origin, batch, &mut |file| {
             // The router keeps its directory, whatever it is called today.
-            let below: PathBuf = partition.directory().iter().skip(2).collect();
-            let change = self.change(&root.join(partition.table.name()).join(router).join(below));
-            let path =
-                change.and_then(|change| staging.add(change, format!("rebuilt-{}.parquet", Uuid::now_v7())));
-            fs::write(path.map_err(io::Error::other)?, bytes)
+            let directory =
+                Directory::new(Dataset::Table(file.table), &instance_value(file.instance), date_of(file.day));
+            let added = self
+                .change
+                .add(FileId::rebuilt(directory), |path| fs::write(path, file.bytes).at("write", path));
+            added.map(drop).map_err(io::Error::from)
         });
         batch.clear();
-        written.at("write in", root)
+        written.map_err(|error| UpkeepError::Damage(error.to_string()))
     }
 }
 

@@ -1,82 +1,65 @@
 //! Decides which days of which sessions get a snapshot of their table.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
 
-use jiff::civil::Date;
-
-use crate::error::Result;
-use crate::swap::{Change, StagingDir};
-use bmplake_catalog::tree::{self, SNAPSHOTS};
+use bmplake_catalog::{Change, Dataset, Entry, FileId, RouterFiles};
 use bmplake_rib::standing;
-use bmplake_tables::Table;
 use bmplake_tables::read::Source;
 use bmplake_tables::write::Output;
+use bmplake_tables::{Result, Table};
+use jiff::civil::Date;
+use uuid::Uuid;
 
 /// Each day of changes costs a reader a file, however few they are.
 const MOST_DAYS: usize = 14;
 
 /// One session's rows in one instance on one day.
 #[derive(Default)]
-struct Share {
-    routes: Vec<PathBuf>,
-    peers: Vec<PathBuf>,
-    changes: usize,
+struct Share<'a> {
+    routes: Vec<&'a Entry>,
+    peers: Vec<&'a Entry>,
+    changes: u64,
 }
 
-/// An instance's directory name, and a session.
-type Key = (String, String);
-type Days<'a> = Vec<(Date, &'a Share)>;
+/// An instance and a session.
+pub(crate) type Key = (String, Uuid);
+type Days<'a> = Vec<(Date, &'a Share<'a>)>;
+
+pub(crate) fn key_of(snapshot: &Entry) -> Key {
+    (snapshot.id.directory.instance(), snapshot.id.snapshot_session().unwrap_or_default())
+}
 
 /// Where a router's tables come from.
-pub(crate) struct SnapshotPlanner {
-    snapshots: PathBuf,
-    made: BTreeMap<Key, BTreeMap<Date, PathBuf>>,
-    shares: BTreeMap<Key, BTreeMap<Date, Share>>,
+pub(crate) struct SnapshotPlanner<'a> {
+    files: &'a RouterFiles,
+    made: BTreeMap<Key, BTreeMap<Date, &'a Entry>>,
+    shares: BTreeMap<Key, BTreeMap<Date, Share<'a>>>,
     /// By session. A day is complete once its session has a row on a later one, as the collector
     /// publishes a session's batches in order.
-    last_days: BTreeMap<String, Date>,
+    last_days: BTreeMap<Uuid, Date>,
 }
 
-impl SnapshotPlanner {
-    pub(crate) fn of(root: &Path, router: &str) -> Result<Self> {
-        let mut made = BTreeMap::<_, BTreeMap<_, _>>::new();
-        for day in tree::days(root, SNAPSHOTS, router)? {
-            for name in tree::files(&day.path)? {
-                let session = name.trim_end_matches(".parquet").to_owned();
-                made.entry((day.instance.clone(), session))
-                    .or_default()
-                    .insert(day.date, day.path.join(name));
-            }
+impl<'a> SnapshotPlanner<'a> {
+    pub(crate) fn of(files: &'a RouterFiles) -> Result<Self> {
+        let mut planner =
+            Self { files, made: BTreeMap::new(), shares: BTreeMap::new(), last_days: BTreeMap::new() };
+        for entry in files.complete(Dataset::Snapshots)? {
+            planner.made.entry(key_of(entry)).or_default().insert(entry.id.directory.date, entry);
         }
-        // Whatever vouches for a day must be seen before that day's files are listed.
-        let mut last_days = BTreeMap::new();
-        for day in tree::days(root, Table::Routes.name(), router)? {
-            for name in tree::files(&day.path)? {
-                last_days.extend(
-                    census(Table::Routes, &day.path.join(name))?.into_keys().map(|id| (id, day.date)),
-                );
-            }
-        }
-        let mut shares = BTreeMap::<_, BTreeMap<Date, Share>>::new();
-        for table in [Table::Routes, Table::Peers] {
-            let days = tree::days(root, table.name(), router)?;
-            for day in days.iter().filter(|day| day.instance != "instance=_unattributed") {
-                for path in tree::files(&day.path)?.into_iter().map(|name| day.path.join(name)) {
-                    for (session, rows) in census(table, &path)? {
-                        let share = shares
-                            .entry((day.instance.clone(), session))
-                            .or_default()
-                            .entry(day.date)
-                            .or_default();
-                        share.changes += rows;
-                        if table == Table::Routes { &mut share.routes } else { &mut share.peers }
-                            .push(path.clone());
-                    }
+        for entry in files.complete(Dataset::ROUTES)?.iter().chain(files.complete(Dataset::PEERS)?) {
+            let (directory, instance) = (&entry.id.directory, entry.id.directory.instance());
+            for (&session, rows) in entry.contents.iter().flat_map(|contents| &contents.sessions) {
+                let is_routes = directory.dataset == Dataset::ROUTES;
+                planner.last_days.extend(is_routes.then_some((session, directory.date)));
+                if instance != "_unattributed" {
+                    let days = planner.shares.entry((instance.clone(), session)).or_default();
+                    let share = days.entry(directory.date).or_default();
+                    share.changes += rows.rows;
+                    if is_routes { &mut share.routes } else { &mut share.peers }.push(entry);
                 }
             }
         }
-        Ok(Self { snapshots: root.join(SNAPSHOTS).join(router), made, shares, last_days })
+        Ok(planner)
     }
 
     pub(crate) fn tables(&self) -> impl Iterator<Item = &Key> {
@@ -100,94 +83,65 @@ impl SnapshotPlanner {
         let days = days
             .filter(|(date, _)| base.is_none_or(|(last, _)| *date > last))
             .map(|(date, share)| (*date, share));
-        Ok((base.map(|(_, path)| Source::open(Table::Routes, path)).transpose()?, days.collect()))
-    }
-
-    fn add(&self, staging: &StagingDir, (instance, session): &Key, date: Date) -> Result<(Change, PathBuf)> {
-        let mut change = staging.change(&self.snapshots.join(instance).join(format!("date={date}")))?;
-        let path = staging.add(&mut change, format!("{session}.parquet"))?;
-        Ok((change, path))
+        Ok((base.map(|(_, entry)| self.files.open(entry)).transpose()?, days.collect()))
     }
 
     /// The snapshots that are worth their room.
-    pub(crate) fn due(&self, staging: &StagingDir) -> Result<Vec<Change>> {
-        let mut changes = Vec::new();
+    pub(crate) fn due(&self) -> Result<Change> {
+        let mut change = Change::to(self.files);
         for key in self.shares.keys() {
             let Some(&last_day) = self.last_days.get(&key.1) else { continue };
             let ((mut base, days), mut pending) = (self.since_snapshot(key, last_day)?, Vec::new());
             for (date, share) in days {
                 pending.push(share);
                 let size: usize = base.iter().flat_map(Source::groups).map(|group| group.rows()).sum();
-                if pending.len() >= MOST_DAYS
-                    || 2 * pending.iter().map(|share| share.changes).sum::<usize>() >= size
-                {
-                    let (change, path) = self.add(staging, key, date)?;
-                    write(&key.1, base.as_ref(), &std::mem::take(&mut pending), &path)?;
-                    base = Some(Source::open(Table::Routes, &path)?);
-                    changes.push(change);
+                let is_due = pending.len() >= MOST_DAYS
+                    || 2 * pending.iter().map(|share| share.changes).sum::<u64>() >= size as u64;
+                if is_due {
+                    base = Some(self.write(
+                        &mut change,
+                        key,
+                        date,
+                        base.as_ref(),
+                        &std::mem::take(&mut pending),
+                    )?);
                 }
             }
         }
-        Ok(changes)
+        Ok(change)
     }
 
-    /// The snapshot that makes a table independent of the days before `first`, unless there is one.
-    pub(crate) fn close_before(
-        &self,
-        staging: &StagingDir,
-        key: &Key,
-        first: Date,
-    ) -> Result<Option<Change>> {
+    /// Adds the snapshot that makes a table independent of the days before `first`, unless there is one.
+    pub(crate) fn close_before(&self, change: &mut Change, key: &Key, first: Date) -> Result<()> {
         let (base, days) = self.since_snapshot(key, first)?;
         // `peers` stays, so its Peer Downs apply to an older snapshot too.
         let Some(&(date, _)) = days.iter().rfind(|(_, share)| !share.routes.is_empty()) else {
-            return Ok(None);
+            return Ok(());
         };
-        let (change, path) = self.add(staging, key, date)?;
-        let days = days.iter().filter(|day| day.0 <= date).map(|day| day.1);
-        write(&key.1, base.as_ref(), &days.collect::<Vec<_>>(), &path)?;
-        Ok(Some(change))
+        let days: Vec<_> = days.iter().filter(|day| day.0 <= date).map(|day| day.1).collect();
+        self.write(change, key, date, base.as_ref(), &days).map(drop)
     }
-}
 
-fn write(session: &str, base: Option<&Source>, days: &[&Share], path: &Path) -> Result<()> {
-    let open = |table, paths: BTreeSet<&PathBuf>| {
-        paths.into_iter().map(|path| Source::open(table, path)).collect::<bmplake_tables::Result<Vec<_>>>()
-    };
-    let routes = open(Table::Routes, days.iter().flat_map(|day| &day.routes).collect())?;
-    let peers = open(Table::Peers, days.iter().flat_map(|day| &day.peers).collect())?;
-    let routes: Vec<_> = base.into_iter().chain(&routes).flat_map(Source::groups).collect();
-    let mut output = Output::create(Table::Routes, path)?;
-    standing::write(
-        session,
-        &routes,
-        &peers.iter().flat_map(Source::groups).collect::<Vec<_>>(),
-        &mut output,
-    )?;
-    Ok(output.finish()?)
-}
-
-/// How many rows each session has in a file. The footer tells where a row group has only one.
-fn census(table: Table, path: &Path) -> Result<BTreeMap<String, usize>> {
-    let (source, mut counts) = (Source::open(table, path)?, BTreeMap::new());
-    // An id names a file, so it must be nothing but an id.
-    let mut add = |id: &[u8], rows| {
-        if let Ok(id) = uuid::Uuid::try_parse_ascii(id) {
-            *counts.entry(id).or_default() += rows;
-        }
-    };
-    for group in source.groups() {
-        let chunk =
-            group.metadata().columns().iter().find(|chunk| chunk.column_descr().name() == "session_id");
-        let only = chunk
-            .and_then(|chunk| chunk.statistics())
-            .filter(|known| known.min_bytes_opt() == known.max_bytes_opt());
-        if let Some(id) = only.and_then(|known| known.min_bytes_opt()) {
-            add(id, group.rows());
-        } else {
-            let ids = group.column("session_id")?;
-            (0..group.rows()).filter_map(|row| ids.text(row)).for_each(|id| add(id.as_bytes(), 1));
-        }
+    fn write(
+        &self,
+        change: &mut Change,
+        key: &Key,
+        date: Date,
+        base: Option<&Source>,
+        days: &[&Share],
+    ) -> Result<Source> {
+        let open = |entries: Vec<&&Entry>| {
+            entries.iter().map(|entry| self.files.open(entry)).collect::<Result<Vec<_>>>()
+        };
+        let routes = open(days.iter().flat_map(|day| &day.routes).collect())?;
+        let peers = open(days.iter().flat_map(|day| &day.peers).collect())?;
+        let routes: Vec<_> = base.into_iter().chain(&routes).flat_map(Source::groups).collect();
+        let peers: Vec<_> = peers.iter().flat_map(Source::groups).collect();
+        let path = change.add(FileId::snapshot(&key.0, date, key.1), |path| {
+            let mut output = Output::create(Table::Routes, path)?;
+            standing::write(&key.1.to_string(), &routes, &peers, &mut output)?;
+            output.finish()
+        })?;
+        Source::open(Table::Routes, &path)
     }
-    Ok(counts.into_iter().map(|(id, rows)| (id.to_string(), rows)).collect())
 }

@@ -1,19 +1,16 @@
 //! Reads all of a router's files, and checks that its sessions are whole.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use arrow_array::Array;
+use bmplake_catalog::layout::date_at;
+use bmplake_catalog::{Dataset, Entry, RouterFiles};
 use bmplake_session::Warning;
+use bmplake_tables::{At, Result, Table};
 use bmplake_wire::bmp;
 use jiff::civil::Date;
-
-use crate::error::{At, Result};
-use bmplake_catalog::layout;
-use bmplake_catalog::tree::{self, SNAPSHOTS};
-use bmplake_tables::Table;
-use bmplake_tables::read::Source;
+use uuid::Uuid;
 
 /// A set of `seq`, 64 to a word.
 #[derive(Default)]
@@ -52,61 +49,95 @@ struct Tally {
     ends: usize,
 }
 
-/// Each damage, in words.
-pub(crate) fn check(root: &Path, router: &str) -> Result<Vec<String>> {
-    // A copy may be read-only, or lack the file.
-    let lock = File::open(root.join("publish.lock")).ok();
-    lock.iter().try_for_each(File::lock).at("lock", root)?;
-    let staged = tree::names(&root.join("staging"), |_, _| true)?;
-    let mut files = Vec::<(Table, PathBuf)>::new();
-    for table in Table::ALL {
-        files.extend(tree::paths(root, table.name(), router)?.into_iter().map(|path| (table, path)));
+#[derive(Default)]
+pub(crate) struct Report {
+    /// Each in words.
+    pub(crate) damage: Vec<String>,
+    /// For each session that lacks rows, its last `seq`.
+    pub(crate) missing: BTreeMap<Uuid, i64>,
+}
+
+pub(crate) fn check(root: &Path, files: &RouterFiles) -> Result<Report> {
+    let (mut report, mut tallies) = (Report::default(), BTreeMap::new());
+    report.damage.extend(files.lost.iter().map(|entry| files.loss(entry).to_string()));
+    for entry in files.entries() {
+        let is_snapshot = entry.id.directory.dataset == Dataset::Snapshots;
+        let outcome = if is_snapshot {
+            read(files, entry, &mut BTreeMap::new())
+        } else {
+            read(files, entry, &mut tallies)
+        };
+        report.damage.extend(outcome.err().map(|error| error.to_string()));
     }
-    drop(lock);
-    let mut tallies = BTreeMap::new();
-    let unreadable = files.iter().filter_map(|(table, path)| read(*table, path, &mut tallies).err());
-    let mut damage: Vec<_> = unreadable.map(|error| error.to_string()).collect();
-    for path in tree::paths(root, SNAPSHOTS, router)? {
-        damage.extend(read(Table::Routes, &path, &mut BTreeMap::new()).err().map(|error| error.to_string()));
+    let stray = |path: &std::path::PathBuf| {
+        format!("{} is not a day's directory, and globs fail on it", path.display())
+    };
+    report.damage.extend(files.strays.iter().map(stray));
+    let staged = bmplake_ingest::staged_sessions(root).at("list", &root.join("staging"))?;
+    for (&id, tally) in &tallies {
+        let accepted = files.accepted_losses.get(&id).copied();
+        // An older release's crash may have left a batch half published, which recovery will finish.
+        let missing =
+            if staged.contains(&id) { Vec::new() } else { tally.missing(files.kept_from, accepted) };
+        if !missing.is_empty() {
+            report.missing.insert(id, tally.messages.iter().chain(tally.cited.iter()).max().unwrap_or(0));
+        }
+        let faults = missing.into_iter().chain(tally.wrong());
+        report.damage.extend(faults.map(|fault| format!("{}, session {id}: {fault}", files.router)));
     }
-    for table in Table::ALL.map(Table::name).into_iter().chain([SNAPSHOTS]) {
-        let strays = tree::strays(&root.join(table).join(router))?;
-        damage.extend(
-            strays
-                .iter()
-                .map(|path| format!("{} is not a day's directory, and queries fail on it", path.display())),
-        );
+    // Messages that come later will show a gap where a session's last ones are lost.
+    for (&id, rows) in
+        files.lost.iter().flat_map(|entry| &entry.contents).flat_map(|contents| &contents.sessions)
+    {
+        let last = report.missing.entry(id).or_default();
+        *last = rows.seqs.map_or(*last, |(_, seq)| seq.max(*last));
     }
-    let kept_from = crate::retention::kept_from(root)?;
-    for (id, tally) in &tallies {
-        let is_cut = tally.started_on.is_some_and(|day| Some(day) < kept_from);
-        let first = if is_cut { tally.messages.iter().next().unwrap_or(i64::MAX) } else { 0 };
-        // A crash may have left a batch half published, which recovery will finish.
-        let is_settled = !staged.iter().any(|name| name.starts_with(id));
-        let gap = (first..=i64::MAX)
-            .zip(tally.messages.iter())
-            .find(|(expected, seq)| is_settled && expected != seq);
-        let orphan =
-            tally.cited.iter().find(|&seq| is_settled && seq >= first && !tally.messages.contains(seq));
-        let bare = tally.expected.iter().find(|&seq| is_settled && !tally.cited.contains(seq));
+    for (id, last) in &mut report.missing {
+        *last = files.accepted_losses.get(id).map_or(*last, |accepted| *accepted.max(last));
+    }
+    Ok(report)
+}
+
+impl Tally {
+    /// What is missing after the `seq` up to which that is `accepted`.
+    fn missing(&self, kept_from: Option<Date>, accepted: Option<i64>) -> Vec<String> {
+        let is_cut = self.started_on.is_some_and(|day| Some(day) < kept_from);
+        let first = if is_cut { self.messages.iter().next().unwrap_or(i64::MAX) } else { 0 };
+        let first = first.max(accepted.map_or(0, |seq| seq.saturating_add(1)));
+        let messages = self.messages.iter().filter(|&seq| seq >= first);
+        let gap = (first..=i64::MAX).zip(messages).find(|(expected, seq)| expected != seq);
+        let orphan = self.cited.iter().find(|&seq| seq >= first && !self.messages.contains(seq));
+        let bare = self.expected.iter().find(|&seq| Some(seq) > accepted && !self.cited.contains(seq));
         let faults = [
             gap.map(|(first, next)| format!("messages {first} to {} are missing", next.saturating_sub(1))),
             orphan.map(|seq| format!("there are rows of message {seq}, which is missing")),
-            tally.doubled.map(|seq| format!("message {seq} is there twice")),
             bare.map(|seq| format!("the rows of message {seq} are missing")),
-            tally.doubled_rows.map(|seq| format!("the rows of message {seq} are there twice")),
-            tally.cut_short.map(|seq| format!("the raw bytes of message {seq} do not have its length")),
-            (is_settled && tally.starts != 1).then(|| format!("it has {} starts", tally.starts)),
-            (tally.ends > 1).then(|| format!("it has {} ends", tally.ends)),
+            (self.starts == 0 && accepted.is_none()).then(|| "it has 0 starts".into()),
         ];
-        damage.extend(faults.into_iter().flatten().map(|fault| format!("{router}, session {id}: {fault}")));
+        faults.into_iter().flatten().collect()
     }
-    Ok(damage)
+
+    fn wrong(&self) -> impl Iterator<Item = String> {
+        let faults = [
+            self.doubled.map(|seq| format!("message {seq} is there twice")),
+            self.doubled_rows.map(|seq| format!("the rows of message {seq} are there twice")),
+            self.cut_short.map(|seq| format!("the raw bytes of message {seq} do not have its length")),
+            (self.starts > 1).then(|| format!("it has {} starts", self.starts)),
+            (self.ends > 1).then(|| format!("it has {} ends", self.ends)),
+        ];
+        faults.into_iter().flatten()
+    }
 }
 
-fn read(table: Table, path: &Path, tallies: &mut BTreeMap<String, Tally>) -> Result<()> {
+fn read(files: &RouterFiles, entry: &Entry, tallies: &mut BTreeMap<Uuid, Tally>) -> Result<()> {
+    let (table, source) = (entry.id.directory.dataset.table(), files.open(entry)?);
+    source.check_is_ours()?;
+    let rows: usize = source.groups().map(|group| group.rows()).sum();
+    if entry.contents.is_some() && rows as u64 != entry.rows() {
+        return Err(format!("it has {rows} rows, and had {}", entry.rows())).at("use", &source.path);
+    }
     let no_routes = Warning::NoRoutes.to_string();
-    for group in Source::open(table, path)?.groups() {
+    for group in source.groups() {
         table.columns().iter().try_for_each(|column| group.column(column.name).map(drop))?;
         let only = |owner, name| (table == owner).then(|| group.column(name)).transpose();
         let (ids, seqs, events) =
@@ -116,7 +147,7 @@ fn read(table: Table, path: &Path, tallies: &mut BTreeMap<String, Tally>) -> Res
         let problems = only(Table::Messages, "error")?.zip(only(Table::Messages, "warnings")?);
         let times = only(Table::Sessions, "received_at")?;
         for row in 0..group.rows() {
-            let tally = tallies.entry(ids.text(row).unwrap_or_default().into()).or_default();
+            let tally = tallies.entry(ids.session(row).unwrap_or_default()).or_default();
             match (seqs.number(row), &bytes) {
                 (Some(seq), Some((raw, lengths))) => {
                     tally.doubled = tally.doubled.or((!tally.messages.insert(seq)).then_some(seq));
@@ -140,10 +171,7 @@ fn read(table: Table, path: &Path, tallies: &mut BTreeMap<String, Tally>) -> Res
                 }
                 (None, _) if events.as_ref().is_some_and(|events| events.text(row) == Some("start")) => {
                     tally.starts += 1;
-                    tally.started_on = times
-                        .as_ref()
-                        .and_then(|times| times.time(row))
-                        .map(|time| layout::date_of(bmplake_session::day_of(time)));
+                    tally.started_on = times.as_ref().and_then(|times| times.time(row)).map(date_at);
                 }
                 (None, _) => tally.ends += 1,
             }

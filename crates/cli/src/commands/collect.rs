@@ -6,8 +6,9 @@ use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use bmplake_archive::{Outbox, Progress, Store};
+use bmplake_catalog::Outbox;
 use bmplake_collector::{Collector, DEFAULT_LISTENER, Listener, Running};
+use bmplake_ingest::{Progress, Store};
 use bmplake_sinks::upload::Uploader;
 use bmplake_web::monitoring;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};

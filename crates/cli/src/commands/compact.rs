@@ -4,13 +4,14 @@ use std::io::{self, Write};
 use std::net::IpAddr;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
 
-use anyhow::{Result, ensure};
-use bmplake_archive::router_value;
-use bmplake_archive::upkeep::{Access, Decoding, Event, Removed, Upkeep};
+use anyhow::{Context, Result, ensure};
+use bmplake_catalog::router_value;
 use bmplake_collector::Settings;
 use bmplake_query::output::escape_lines;
 use bmplake_session::Options;
+use bmplake_upkeep::{Access, Decoding, Event, Removed, Settings as RunSettings, Upkeep};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::background::Policy;
@@ -32,16 +33,37 @@ pub(crate) struct CompactArgs {
     background: Option<Policy>,
 }
 
+#[derive(clap::Args)]
+pub(crate) struct VerifyArgs {
+    #[command(flatten)]
+    scope: Args,
+    /// Do without the files and rows that are lost: questions answer again, and they are no longer named
+    #[arg(long)]
+    accept_loss: bool,
+}
+
+/// How long a command waits for a query that still reads replaced files.
+const PATIENCE: Duration = Duration::from_secs(5);
+/// The collector's own upkeep has time, and outlasts the page's queries.
+const BACKGROUND_PATIENCE: Duration = Duration::from_secs(60);
+
+impl Args {
+    fn settings(&self, access: Access) -> RunSettings<'_> {
+        RunSettings { router: self.router.as_deref(), access, threads: cores(), patience: PATIENCE }
+    }
+}
+
 pub(crate) fn compact(CompactArgs { scope, background }: CompactArgs, config: &Config) -> Result<()> {
-    let mut threads = cores();
+    let mut settings = scope.settings(Access::Write);
     if background.is_some() {
         crate::background::lower_priority()?;
-        threads = threads.div_ceil(4);
+        (settings.threads, settings.patience) = (settings.threads.div_ceil(4), BACKGROUND_PATIENCE);
     }
     let (is_whole, policy) = (scope.router.is_none(), background.unwrap_or(Policy::of(config)));
-    run(scope, &config.archive, Access::Write, threads, |upkeep| {
+    run(&config.archive, settings, |upkeep| {
+        let copies = upkeep.resume()?;
         let removed = if is_whole { upkeep.retain(policy.retention, now())? } else { Removed::default() };
-        let mut summary = format!("merged {} files", compact_and_index(upkeep, policy, is_whole)?);
+        let mut summary = format!("merged {} files", copies + compact_and_index(upkeep, policy, is_whole)?);
         summary.extend(removed.raw_before.map(|day| format!("; removed the raw bytes before {day}")));
         summary.extend(removed.rows_before.map(|day| format!("; removed the days before {day}")));
         Ok(summary)
@@ -78,31 +100,31 @@ impl Decoding for ConfiguredDecoding<'_> {
 
 pub(crate) fn rebuild(args: Args, config: &Config) -> Result<()> {
     let is_whole = args.router.is_none();
-    run(args, &config.archive, Access::Write, cores(), |upkeep| {
+    run(&config.archive, args.settings(Access::Write), |upkeep| {
+        upkeep.resume()?;
         let sessions = upkeep.rebuild(&ConfiguredDecoding(&config.collector))?;
         compact_and_index(upkeep, Policy::of(config), is_whole)?;
         Ok(format!("rebuilt {sessions} sessions"))
     })
 }
 
-pub(crate) fn verify(args: Args, archive: &Path) -> Result<()> {
-    let is_whole = args.router.is_none();
-    run(args, archive, Access::Read, cores(), |upkeep| {
+pub(crate) fn verify(VerifyArgs { scope, accept_loss }: VerifyArgs, archive: &Path) -> Result<()> {
+    let is_whole = scope.router.is_none();
+    run(archive, scope.settings(if accept_loss { Access::Write } else { Access::Read }), |upkeep| {
+        let accepted = accept_loss.then(|| upkeep.accept_losses()).transpose()?;
         upkeep.verify()?;
         if is_whole {
             upkeep.verify_index()?;
         }
-        Ok("no damage found".into())
+        Ok(accepted.map_or("no damage found".into(), |files| format!("accepted the loss of {files} files")))
     })
 }
 
 /// Shows the work's progress and failures, and its summary if there were none.
 fn run(
-    args: Args,
     archive: &Path,
-    access: Access,
-    threads: usize,
-    work: impl FnOnce(&Upkeep) -> Result<String>,
+    settings: RunSettings,
+    work: impl FnOnce(&mut Upkeep) -> Result<String>,
 ) -> Result<()> {
     let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left")?;
     let (bar, failures) = (ProgressBar::no_length().with_style(style), AtomicUsize::new(0));
@@ -121,8 +143,15 @@ fn run(
             say(&error.to_string());
         }
     };
-    let upkeep = Upkeep::open(archive, args.router.as_deref(), access, threads, &observer)?;
-    let summary = work(&upkeep)?;
+    let mut upkeep = Upkeep::open(archive, settings, &observer)?;
+    // The views in the archive must be able to read what upkeep writes.
+    if settings.access == Access::Write && archive.join("views.sql").exists() {
+        bmplake_query::install_views(archive).context("cannot write views.sql")?;
+    }
+    let mut summary = work(&mut upkeep)?;
+    if upkeep.is_held_up() {
+        summary += "; a running query still reads replaced files, which the next run removes";
+    }
     bar.finish_and_clear();
     let failures = failures.load(Relaxed);
     ensure!(failures == 0, "problems, as named above: {failures}");

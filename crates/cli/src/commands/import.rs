@@ -6,9 +6,9 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use bmplake_archive::{Import, Importer, NewSession};
 use bmplake_collector::DEFAULT_LISTENER;
 use bmplake_formats::{Event, Format};
+use bmplake_ingest::{Import, Importer, NewSession};
 use bmplake_query::output::escape_lines;
 use bmplake_session::Options;
 use clap::builder::NonEmptyStringValueParser;
@@ -46,6 +46,11 @@ pub(crate) fn run(args: Args, config: &Config) -> Result<()> {
                 let _ = writeln!(io::stderr(), "error: {}", job.line(&format!("{error:#}")));
             }
         }
+    }
+    if failures < args.files.len()
+        && let Err(error) = bmplake_catalog::Catalog::mend_all(&config.archive, || true)
+    {
+        tracing::warn!("cannot mend the catalog: {error}");
     }
     ensure!(failures == 0, "{failures} of {} files were not imported", args.files.len());
     Ok(())

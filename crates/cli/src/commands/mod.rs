@@ -27,7 +27,7 @@ pub(crate) enum Command {
     /// Decode the raw bytes again under today's configuration
     Rebuild(compact::Args),
     /// Read every file, and name any damage
-    Verify(compact::Args),
+    Verify(compact::VerifyArgs),
     /// Send what is not uploaded yet to the bucket or directory that is configured
     Upload,
     /// Run SQL over the archive with DuckDB, or open its shell

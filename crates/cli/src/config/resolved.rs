@@ -4,9 +4,9 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use bmplake_archive::StoreOptions;
-use bmplake_archive::upkeep::Retention;
 use bmplake_collector::Settings;
+use bmplake_ingest::StoreOptions;
+use bmplake_upkeep::Retention;
 
 use crate::logging::LogFormat;
 

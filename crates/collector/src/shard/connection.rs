@@ -8,7 +8,7 @@ use std::os::fd::AsFd;
 use std::pin::pin;
 use std::time::Duration;
 
-use bmplake_archive::Recorder;
+use bmplake_ingest::Recorder;
 use bmplake_session::EndReason;
 use rustix::net::Shutdown;
 use tokio::time::sleep;

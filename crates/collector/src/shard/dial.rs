@@ -24,7 +24,7 @@ impl Shard {
     /// Keeps one session with the router until the collector stops.
     pub(super) async fn dial(self: Rc<Self>, router: SocketAddr) {
         let (mut backoff, mut pause) = (Backoff(FIRST_PAUSE), Duration::ZERO);
-        let warnings = bmplake_archive::Throttle::default();
+        let warnings = bmplake_ingest::Throttle::default();
         loop {
             let attempt = async {
                 sleep(pause).await;

@@ -5,7 +5,7 @@ use std::mem::{Discriminant, discriminant};
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use bmplake_archive::Throttle;
+use bmplake_ingest::Throttle;
 use bmplake_ingest::metrics::{Counter, register};
 use tokio::sync::{Semaphore, watch};
 use tokio_rustls::TlsAcceptor;

@@ -5,7 +5,7 @@ use std::net::TcpStream;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use bmplake_archive::Intake;
+use bmplake_ingest::Intake;
 use tokio::sync::watch;
 use tokio::time::Instant;
 

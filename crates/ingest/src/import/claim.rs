@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use bmplake_wire::text;
 use serde_json::{Value, json};
 
-use bmplake_catalog::{Partition, outbox};
+use bmplake_catalog::{Incoming, Partition};
 
 const MARKER_VERSION: u32 = 1;
 
@@ -62,12 +62,8 @@ impl Claim {
         if !self.staged.try_exists()? {
             return Ok(false);
         }
-        let lock = File::options().create(true).append(true).open(self.root.join("publish.lock"))?;
-        lock.lock()?;
-        let staged = outbox::files(&self.staged, "staged")?;
-        outbox::enqueue(&self.root, staged.into_iter().map(|path| (self.staged.join(&path), path)))?;
-        move_tree(&self.staged, &self.root)?;
-        drop(lock);
+        let staged = self.staged.strip_prefix(&self.root).map_err(io::Error::other)?;
+        bmplake_catalog::publish(&self.root, &Incoming::all_below(&self.root, staged)?)?;
         rustix::fs::syncfs(&self.marker)?;
         self.clear().map(|()| true)
     }
@@ -84,17 +80,4 @@ impl Drop for Claim {
             let _ = self.clear();
         }
     }
-}
-
-fn move_tree(from: &Path, to: &Path) -> io::Result<()> {
-    for entry in fs::read_dir(from)?.collect::<io::Result<Vec<_>>>()? {
-        let target = to.join(entry.file_name());
-        if entry.file_type()?.is_dir() {
-            move_tree(&entry.path(), &target)?;
-        } else {
-            fs::create_dir_all(to)?;
-            fs::rename(entry.path(), target.with_extension("parquet"))?;
-        }
-    }
-    Ok(())
 }

@@ -7,10 +7,13 @@ use std::path::{Path, PathBuf};
 
 use rustix::fs::{Advice, fadvise};
 
-use super::StoreError;
+use super::error::StoreError;
+use bmplake_catalog::Incoming;
 use bmplake_journal::threads::wait_for_space;
 use bmplake_journal::{Rename, Segments};
+use bmplake_tables::Contents;
 
+const STAGING: &str = "staging";
 /// Beyond this many files, one sync of the file system is quicker than one for each.
 const SYNC_SINGLY: usize = 128;
 
@@ -23,7 +26,7 @@ pub(super) struct Files {
 impl Files {
     /// Makes the directories, and takes the lock that keeps other collectors out while the file is open.
     pub(super) fn claim(root: &Path) -> Result<(Self, File), StoreError> {
-        let files = Self { root: root.to_owned(), staging: root.join("staging") };
+        let files = Self { root: root.to_owned(), staging: root.join(STAGING) };
         for directory in [root, &files.staging, files.segments().directory()] {
             wait_for_space("create the archive", || fs::create_dir_all(directory))
                 .map_err(StoreError::at("create", directory))?;
@@ -66,40 +69,24 @@ impl Files {
     }
 
     /// Moves staged files into the tables, durably. Those that were moved before are passed over.
-    pub(super) fn publish(&self, files: &[&Rename]) -> io::Result<()> {
-        let parents: BTreeSet<_> = files.iter().filter_map(|file| file.published.parent()).collect();
-        // Whoever else changes the tables' files takes this lock too.
-        let path = self.root.join("publish.lock");
-        let lock = open_lock(&path).and_then(|file| file.lock().map(|()| file)).map_err(naming(&path))?;
-        let moves = files.iter().map(|file| (self.staging.join(&file.staged), file.published.clone()));
-        bmplake_catalog::outbox::enqueue(&self.root, moves)?;
-        // Directories come first, so that a batch's tables appear as nearly together as renames can.
-        for directory in parents.iter().map(|parent| self.root.join(parent)) {
-            fs::create_dir_all(&directory).map_err(naming(&directory))?;
-        }
-        for file in files {
-            let (from, to) = (self.staging.join(&file.staged), self.root.join(&file.published));
-            if let Err(error) = fs::rename(&from, &to)
-                && from.try_exists()?
-            {
-                return Err(naming(&to)(error));
-            }
-        }
-        drop(lock);
-        self.sync(
-            parents.iter().flat_map(|parent| parent.ancestors()).map(|path| self.root.join(path)).collect(),
-        )
+    pub(super) fn publish<'a>(
+        &self,
+        files: impl Iterator<Item = (&'a Rename, Option<Contents>)>,
+    ) -> io::Result<()> {
+        let incoming = |(file, contents): (&Rename, _)| Incoming {
+            staged: Path::new(STAGING).join(&file.staged),
+            published: file.published.clone(),
+            contents,
+        };
+        let files: Vec<_> = files.map(incoming).collect();
+        bmplake_catalog::publish(&self.root, &files)?;
+        let directories: BTreeSet<_> =
+            files.iter().flat_map(|file| file.published.ancestors().skip(1)).collect();
+        self.sync(directories.into_iter().map(|path| self.root.join(path)).collect())
     }
 
     pub(super) fn staged_names(&self) -> Result<BTreeSet<String>, StoreError> {
-        let list = || -> io::Result<_> {
-            let names =
-                fs::read_dir(&self.staging)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into()));
-            names.collect::<io::Result<BTreeSet<String>>>()
-        };
-        let mut names = list().map_err(StoreError::at("read", &self.staging))?;
-        names.retain(|name| name.ends_with(".staged"));
-        Ok(names)
+        staged_names(&self.staging).map_err(StoreError::at("read", &self.staging))
     }
 
     pub(super) fn clear_staging(&self, keep: &[&Rename]) -> Result<(), StoreError> {
@@ -127,6 +114,20 @@ impl Files {
         }
         Ok(())
     }
+}
+
+fn staged_names(staging: &Path) -> io::Result<BTreeSet<String>> {
+    let names = fs::read_dir(staging)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into()));
+    let mut names = names.collect::<io::Result<BTreeSet<String>>>()?;
+    names.retain(|name| name.ends_with(".staged"));
+    Ok(names)
+}
+
+/// The sessions that have files on their way into the tables.
+pub fn staged_sessions(root: &Path) -> io::Result<BTreeSet<uuid::Uuid>> {
+    let staging = root.join(STAGING);
+    let names = if staging.exists() { staged_names(&staging)? } else { BTreeSet::new() };
+    Ok(names.iter().filter_map(|name| name.get(..uuid::fmt::Hyphenated::LENGTH)?.parse().ok()).collect())
 }
 
 /// Starts writing a file's dirty pages and frees its clean ones, so that the next file can use them.

@@ -1,29 +1,20 @@
 //! Seals the batches that their sessions will not: old ones, and those whose space is wanted.
 
 use std::cmp::Reverse;
-use std::sync::Weak;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 
-use super::pipeline::{Shared, Spare};
-use super::recorder::Seal;
-use super::writer::Sealed;
+use super::queue::{FlushRequest, Sealed};
+use super::recording::{Recordings, Seal};
+use super::shared::{Shared, Spare};
 use bmplake_journal::threads::lock;
 
 /// Spare batches are outside the budget, so they are kept only while table dumps are using them.
 const SPARE_LIFETIME: Duration = Duration::from_secs(2);
 
-pub(super) enum FlushRequest {
-    /// Open batches hold more than their part of the budget, or may be keeping the journal long.
-    Relieve,
-    /// A batch that found the writers' queue full.
-    Forward(Box<Sealed>),
-    Stop,
-}
-
-pub(super) fn run(shared: &Shared, requests: &Receiver<FlushRequest>) {
+pub(super) fn run(shared: &Shared, recordings: &Recordings, requests: &Receiver<FlushRequest>) {
     let tick =
         (shared.options.flush_interval / 4).clamp(Duration::from_millis(5), Duration::from_millis(250));
     let mut deadline = Instant::now() + tick;
@@ -34,7 +25,7 @@ pub(super) fn run(shared: &Shared, requests: &Receiver<FlushRequest>) {
             Ok(FlushRequest::Relieve) | Err(_) => deadline = Instant::now(),
         }
         if Instant::now() >= deadline {
-            sweep(shared);
+            sweep(shared, recordings);
             drop_stale_spares(shared);
             deadline = Instant::now() + tick;
         }
@@ -58,13 +49,9 @@ fn drop_stale_spares(shared: &Shared) {
     drop(stale);
 }
 
-fn sweep(shared: &Shared) {
+fn sweep(shared: &Shared, recordings: &Recordings) {
+    let recordings = recordings.all();
     shared.relief_asked.store(false, Relaxed);
-    let recordings: Vec<_> = {
-        let mut all = lock(&shared.recordings);
-        all.retain(|recording| recording.strong_count() > 0);
-        all.iter().filter_map(Weak::upgrade).collect()
-    };
     let written = shared.journal.written();
     shared.swept_offset.store(written, Relaxed);
     let mut open = Vec::new();

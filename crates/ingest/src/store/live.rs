@@ -2,16 +2,15 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::SocketAddr;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use bmplake_session::{Counts, Part};
 use foldhash::HashMap;
 use uuid::Uuid;
 
-use super::pipeline::Shared;
 use bmplake_catalog::{instance_value, router_value};
-use bmplake_journal::threads::{self, lock};
+use bmplake_journal::threads::lock;
 
 /// Routers choose their names, so the pairs beyond this many are counted together.
 const MOST_SERIES: usize = 5000;
@@ -32,6 +31,23 @@ impl Live {
         let mut all = lock(&self.series);
         let fits = all.len() < MOST_SERIES || all.contains_key(&key);
         Arc::clone(all.entry(if fits { key } else { (OTHER.into(), OTHER.into()) }).or_default())
+    }
+
+    pub(super) fn counts(&self) -> Vec<((String, String), Counts)> {
+        lock(&self.series).iter().map(|(key, series)| (key.clone(), *lock(series))).collect()
+    }
+
+    pub(super) fn stalled(&self) -> Duration {
+        lock(&self.stalls).until_now().total
+    }
+
+    /// The age of the oldest row that is not yet in the tables.
+    pub(super) fn oldest_unwritten(&self) -> Duration {
+        lock(&self.unwritten)
+            .values()
+            .filter_map(VecDeque::front)
+            .min()
+            .map_or(Duration::ZERO, Instant::elapsed)
     }
 
     pub(super) fn opened(&self, session: Uuid) {
@@ -66,20 +82,20 @@ impl Stalls {
 
 /// A session counts as paused until this is dropped.
 pub(super) struct Stall {
-    shared: Arc<Shared>,
+    live: Arc<Live>,
     pub(super) since: Instant,
 }
 
 impl Stall {
-    pub(super) fn begin(shared: &Arc<Shared>) -> Self {
-        lock(&shared.live.stalls).until_now().sessions += 1;
-        Self { shared: Arc::clone(shared), since: Instant::now() }
+    pub(super) fn begin(live: &Arc<Live>) -> Self {
+        lock(&live.stalls).until_now().sessions += 1;
+        Self { live: Arc::clone(live), since: Instant::now() }
     }
 }
 
 impl Drop for Stall {
     fn drop(&mut self) {
-        lock(&self.shared.live.stalls).until_now().sessions -= 1;
+        lock(&self.live.stalls).until_now().sessions -= 1;
     }
 }
 
@@ -127,52 +143,6 @@ pub struct LiveSession {
     /// Unix microseconds.
     pub started_at: i64,
     pub counts: Counts,
-}
-
-/// The state of a store at one moment.
-#[derive(Default)]
-pub struct Figures {
-    /// By router and instance, named as in the archive.
-    pub counts: Vec<((String, String), Counts)>,
-    /// Summed over sessions, with the pauses in progress.
-    pub stalled: Duration,
-    pub buffered_bytes: usize,
-    pub journal_bytes: u64,
-    pub oldest_unwritten: Duration,
-    pub write_failures: u64,
-}
-
-/// Reads a [`Store`](super::Store)'s figures from any thread, without keeping it open.
-#[derive(Clone)]
-pub struct Monitor(pub(super) Weak<Shared>);
-
-impl Monitor {
-    pub fn figures(&self) -> Figures {
-        let Some(shared) = self.0.upgrade() else { return Figures::default() };
-        let Live { series, unwritten, stalls } = &shared.live;
-        let counts = lock(series).iter().map(|(key, series)| (key.clone(), *lock(series))).collect();
-        let oldest = lock(unwritten).values().filter_map(VecDeque::front).min().map(Instant::elapsed);
-        let stalled = lock(stalls).until_now().total;
-        Figures {
-            counts,
-            stalled,
-            buffered_bytes: shared.budget.used(),
-            journal_bytes: shared.files.journal_bytes(),
-            oldest_unwritten: oldest.unwrap_or_default(),
-            write_failures: threads::failed_attempts(),
-        }
-    }
-
-    pub fn sessions(&self) -> Vec<LiveSession> {
-        let Some(shared) = self.0.upgrade() else { return Vec::new() };
-        let recordings: Vec<_> = lock(&shared.recordings).iter().filter_map(Weak::upgrade).collect();
-        recordings.iter().map(|recording| lock(recording).live()).collect()
-    }
-
-    /// Why writing is held up, if it is.
-    pub fn fault(&self) -> Option<String> {
-        threads::current_fault()
-    }
 }
 
 #[cfg(test)]

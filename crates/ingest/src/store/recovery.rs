@@ -12,10 +12,11 @@ use std::time::Duration;
 use bmplake_session::EndReason;
 use uuid::Uuid;
 
+use super::error::StoreError;
 use super::files::Files;
-use super::pipeline::Pipeline;
+use super::options::StoreOptions;
+use super::pipeline::{Mode, Pipeline};
 use super::recorder::Recorder;
-use super::{StoreError, StoreOptions};
 use bmplake_journal::Checkpoint;
 use bmplake_journal::threads::wait_for_space;
 use bmplake_journal::{Record, Rename, SegmentError, Segments, read_segment};
@@ -52,13 +53,17 @@ pub(super) fn recover(
     let renames: Vec<_> = scan.renames.iter().collect();
     // Files that no commit names go first, since the renames may need their space.
     files.clear_staging(&renames)?;
-    wait_for_space("move files into the tables", || files.publish(&renames))
+    wait_for_space("move files into the tables", || files.publish(renames.iter().map(|&file| (file, None))))
         .map_err(StoreError::at("move files into", files.root()))?;
 
     let options = StoreOptions { flush_interval: Duration::MAX, ..options.clone() };
-    let pipeline = Pipeline::start(files.clone(), options, Some(newest)).map_err(StoreError::Thread)?;
+    let pipeline =
+        Pipeline::start(files.clone(), options, Mode::Recovering(newest)).map_err(StoreError::Thread)?;
     let resume = |checkpoint: Checkpoint| {
-        (checkpoint.origin.session_id, Recorder::resume(&pipeline.shared, None, checkpoint))
+        (
+            checkpoint.origin.session_id,
+            Recorder::resume(&pipeline.shared, &pipeline.recordings, None, checkpoint),
+        )
     };
     let mut replay = Replay { recorders: checkpoints.into_iter().map(resume).collect(), bytes: 0 };
     let sessions = replay.recorders.len();

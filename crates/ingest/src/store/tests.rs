@@ -1,8 +1,9 @@
 //! The store against a real directory, read back with the parquet crate's row reader.
 
 use std::collections::BTreeMap;
-use std::fs;
-use std::time::Instant;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use bmplake_session::{EndReason, Options};
 use parquet::file::reader::SerializedFileReader;

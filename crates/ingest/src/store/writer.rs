@@ -1,48 +1,34 @@
 //! Writer threads: a sealed batch in, staged Parquet files out.
 
 use std::io;
-use std::sync::Arc;
 
 use bmplake_session::Batch;
 use crossbeam_channel::{Receiver, Sender};
 
 use super::files::Files;
-use super::pipeline::Shared;
+use super::queue::Sealed;
+use super::shared::Shared;
 use bmplake_catalog::Partition;
 use bmplake_journal::budget::Charge;
 use bmplake_journal::threads::retry_until_ok;
 use bmplake_journal::{Commit, Rename};
 use bmplake_session::Origin;
-use bmplake_tables::{EncodeOptions, Encoder};
-
-/// A batch on its way to a writer.
-pub(super) struct Sealed {
-    pub(super) origin: Origin,
-    /// The batch's place in its session, from 0.
-    pub(super) number: u64,
-    /// Its place among those that this recorder sealed, which differs in a recovery.
-    pub(super) turn: u64,
-    pub(super) batch: Batch,
-    pub(super) commit: Commit,
-    /// Whether the batch is large enough to be worth using again.
-    pub(super) recycle: bool,
-    /// Its places in the session's queue and in that of all sessions.
-    pub(super) queued: [Arc<()>; 2],
-    pub(super) charge: Charge,
-}
+use bmplake_tables::{Contents, EncodeOptions, Encoder};
 
 /// A batch on its way to the committer.
 pub(super) struct Staged {
     pub(super) turn: u64,
     pub(super) commit: Commit,
     /// The bytes of each of the commit's files, kept until they are synced in case that fails.
-    pub(super) contents: Vec<Vec<u8>>,
+    bytes: Vec<Vec<u8>>,
+    /// What the catalog is told of each.
+    pub(super) contents: Vec<Option<Contents>>,
     pub(super) charge: Charge,
 }
 
 impl Staged {
     pub(super) fn write(&self, files: &Files) -> io::Result<()> {
-        self.commit.files.iter().zip(&self.contents).try_for_each(|(file, bytes)| files.stage(file, bytes))
+        self.commit.files.iter().zip(&self.bytes).try_for_each(|(file, bytes)| files.stage(file, bytes))
     }
 }
 
@@ -51,8 +37,8 @@ pub(super) fn run(shared: &Shared, inbox: &Receiver<Option<Box<Sealed>>>, commit
     while let Ok(Some(sealed)) = inbox.recv() {
         let Sealed { origin, number, turn, batch, mut commit, recycle, queued, charge } = *sealed;
         report_problem(shared, &origin, &batch);
-        let contents;
-        (commit.files, contents) =
+        let (bytes, contents);
+        (commit.files, (bytes, contents)) =
             retry_until_ok("encode a batch", || encode(&mut encoder, &origin, number, &batch));
         let input_bytes = batch.bytes().len();
         if recycle {
@@ -61,8 +47,8 @@ pub(super) fn run(shared: &Shared, inbox: &Receiver<Option<Box<Sealed>>>, commit
             drop(batch);
         }
         // The journal keeps the input until the commit, so counting it bounds the journal as well as memory.
-        let bytes = input_bytes.max(contents.iter().chain(&commit.state).map(Vec::len).sum());
-        let staged = Staged { turn, commit, contents, charge: charge.account().charge(bytes) };
+        let held = input_bytes.max(bytes.iter().chain(&commit.state).map(Vec::len).sum());
+        let staged = Staged { turn, commit, bytes, contents, charge: charge.account().charge(held) };
         // Releasing the charge wakes the session, which must by then see its queue shorter.
         drop(queued);
         drop(charge);
@@ -71,19 +57,23 @@ pub(super) fn run(shared: &Shared, inbox: &Receiver<Option<Box<Sealed>>>, commit
     }
 }
 
+/// Each file's bytes, and what its footer says.
+type Encoded = (Vec<Vec<u8>>, Vec<Option<Contents>>);
+
 /// A session's id and a batch's number name its files on every host, and again in a replay.
 fn encode(
     encoder: &mut Encoder,
     origin: &Origin,
     number: u64,
     batch: &Batch,
-) -> io::Result<(Vec<Rename>, Vec<Vec<u8>>)> {
+) -> io::Result<(Vec<Rename>, Encoded)> {
     let name = format!("{}-{number:06}", origin.session_id);
-    let (mut files, mut contents) = (Vec::new(), Vec::new());
+    let (mut files, mut contents) = (Vec::new(), Encoded::default());
     encoder.encode(origin, batch, &mut |file| {
         let published = Partition::of(&file).directory().join(format!("{name}.parquet"));
         files.push(Rename { staged: format!("{name}-{}.staged", files.len()), published });
-        contents.push(file.bytes.to_vec());
+        contents.0.push(file.bytes.to_vec());
+        contents.1.push(Contents::of_footer(file.table, &file.footer));
         Ok(())
     })?;
     Ok((files, contents))

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use std::{fs, io, thread};
 
 use anyhow::{Context, Result};
-use bmplake_archive::Outbox;
+use bmplake_catalog::{CollectorRecord, Outbox};
 use bmplake_ingest::metrics::{Counter, Gauge, register};
 use object_store::ObjectStoreExt;
 use tokio::runtime::{self, Runtime};
@@ -46,6 +46,8 @@ impl Uploader {
         let outbox = Outbox::open(&self.archive)
             .with_context(|| format!("cannot open the outbox of {}", self.archive.display()))?;
         let store = self.target.reach(&self.archive)?;
+        // Read before the files are taken and sent after them, so that the copy has all that they vouch for.
+        let records = CollectorRecord::all(&self.archive)?;
         self.runtime.block_on(async {
             let earlier = send::sessions(&store, outbox.unfinished()?).await?;
             let later = send::sessions(&store, outbox.take_waiting()?).await?;
@@ -54,6 +56,15 @@ impl Uploader {
             {
                 store.put(&"views.sql".into(), views.into()).await.context("cannot upload views.sql")?;
                 self.has_sent_views = true;
+            }
+            for mut record in records.into_iter().filter(|record| record.is_local(&self.archive)) {
+                let delay = self.interval.saturating_mul(2).as_micros().try_into().unwrap_or(i64::MAX);
+                record.overdue_at = record.overdue_at.saturating_add(delay);
+                let key = record.path().to_string_lossy().into_owned();
+                store
+                    .put(&(*key).into(), record.to_json().into())
+                    .await
+                    .context(format!("cannot upload {key}"))?;
             }
             Ok(earlier + later)
         })

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use bmplake_archive::Monitor;
+use bmplake_ingest::Monitor;
 use bmplake_ingest::metrics::{Counter, Gauge, PREFIX, encode_registered};
 use bmplake_session::Counts;
 use prometheus_client::encoding::text::encode_registry;

@@ -11,7 +11,7 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router, middleware};
-use bmplake_archive::Monitor;
+use bmplake_ingest::Monitor;
 use bmplake_query::output::escape_lines;
 use serde::{Deserialize, Serialize};
 

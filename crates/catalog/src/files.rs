@@ -1,0 +1,97 @@
+//! One version of a router's files.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+
+use bmplake_tables::read::Source;
+use bmplake_tables::{At, FileError, Result};
+use jiff::civil::Date;
+use uuid::Uuid;
+
+use crate::entry::Entry;
+use crate::layout::{Dataset, FileId, Router};
+
+/// Together the entries have each row once.
+pub struct RouterFiles {
+    pub router: Router,
+    /// Listed files that are gone, and that no other covers.
+    pub lost: Vec<Entry>,
+    /// Files that are still in their directory, and whose rows are in others or no longer wanted.
+    pub superseded: BTreeSet<FileId>,
+    /// Directories that a glob takes for days, and that are none.
+    pub strays: Vec<PathBuf>,
+    /// Whether a symbolic link leads to any file, which upkeep then cannot replace.
+    pub has_links: bool,
+    /// The first day that retention has kept.
+    pub kept_from: Option<Date>,
+    /// For each session, up to which `seq` the user has accepted that rows are missing.
+    pub accepted_losses: BTreeMap<Uuid, i64>,
+    pub(crate) root: PathBuf,
+    /// In the order of their ids.
+    pub(crate) entries: Vec<Entry>,
+}
+
+impl RouterFiles {
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// Enough to open and to change files, in little memory.
+    pub fn without_entries(self) -> Self {
+        Self { entries: Vec::new(), ..self }
+    }
+
+    /// Oldest day first.
+    pub fn of(&self, dataset: Dataset) -> &[Entry] {
+        let start = self.entries.partition_point(|entry| entry.id.directory.dataset < dataset);
+        &self.entries[start..self.entries.partition_point(|entry| entry.id.directory.dataset <= dataset)]
+    }
+
+    /// As [`Self::of`], a directory at a time.
+    pub fn directories(&self, dataset: Dataset) -> impl Iterator<Item = &[Entry]> {
+        self.of(dataset).chunk_by(|a, b| a.id.directory == b.id.directory)
+    }
+
+    /// As [`Self::of`], or an error if a file is lost or nothing is known of one.
+    pub fn complete(&self, dataset: Dataset) -> Result<&[Entry]> {
+        self.check_none_is_lost(dataset)?;
+        for entry in self.of(dataset).iter().filter(|entry| entry.contents.is_none()) {
+            let described = Entry::describe(entry.id.clone(), &self.path(entry));
+            described.and(Err("it was still being written").at("read", &self.path(entry)))?
+        }
+        Ok(self.of(dataset))
+    }
+
+    pub fn check_none_is_lost(&self, dataset: Dataset) -> Result<()> {
+        let mut needed = self.lost.iter().filter(|entry| !self.is_spare(entry));
+        needed
+            .find(|entry| entry.id.directory.dataset == dataset)
+            .map_or(Ok(()), |entry| Err(self.loss(entry)))
+    }
+
+    /// Whether it is a snapshot of days that are still there.
+    pub fn is_spare(&self, entry: &Entry) -> bool {
+        entry.id.directory.dataset == Dataset::Snapshots && Some(entry.id.directory.date) >= self.kept_from
+    }
+
+    /// The error that names a lost file.
+    pub fn loss(&self, entry: &Entry) -> FileError {
+        let cause = "it is lost; put it back, remake it with `bmplake rebuild`, \
+                     or do without it by `bmplake verify --accept-loss`";
+        FileError { action: "find", path: self.root.join(entry.id.path(&self.router)), cause: cause.into() }
+    }
+
+    /// Relative to the archive. It stays there for as long as the [`Catalog`](crate::Catalog) is pinned.
+    pub fn relative_path(&self, entry: &Entry) -> PathBuf {
+        if entry.is_pending { entry.id.pending_path(&self.router) } else { entry.id.path(&self.router) }
+    }
+
+    pub fn path(&self, entry: &Entry) -> PathBuf {
+        self.root.join(self.relative_path(entry))
+    }
+
+    pub fn open(&self, entry: &Entry) -> Result<Source> {
+        let source = Source::open(entry.id.directory.dataset.table(), &self.path(entry))?;
+        Ok(source.in_partition(self.router.name(), entry.id.directory.instance()))
+    }
+}

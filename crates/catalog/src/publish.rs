@@ -1,0 +1,74 @@
+//! Adds finished files to the tables, so that a reader sees all of them or none.
+//!
+//! The logs list them first, with the staged path of the one that is moved last. They count once that is gone.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use bmplake_tables::{At, Contents, Result};
+
+use crate::entry::Entry;
+use crate::layout::{Dataset, FileId};
+use crate::locks::lock_publishing;
+use crate::log::{Commit, Log};
+use crate::{listing, outbox};
+
+/// A durable file on its way into a table. Both paths are relative to the archive.
+pub struct Incoming {
+    pub staged: PathBuf,
+    pub published: PathBuf,
+    /// Without it the footer is read.
+    pub contents: Option<Contents>,
+}
+
+impl Incoming {
+    /// The `*.staged` files below a directory that is laid out as an archive is.
+    pub fn all_below(root: &Path, directory: &Path) -> Result<Vec<Self>> {
+        let paths = listing::files_below(&root.join(directory), "staged")?.into_iter();
+        let incoming = |path: PathBuf| Self {
+            staged: directory.join(&path),
+            published: path.with_extension("parquet"),
+            contents: None,
+        };
+        Ok(paths.map(incoming).collect())
+    }
+}
+
+/// Files that were moved before are passed over. The caller syncs the directories.
+pub fn publish(root: &Path, files: &[Incoming]) -> Result<()> {
+    let (mut moves, mut commits) = (Vec::new(), BTreeMap::<_, Commit>::new());
+    for file in files {
+        let staged = root.join(&file.staged);
+        let bytes = match fs::metadata(&staged) {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => continue,
+            found => found.at("read", &staged)?.len(),
+        };
+        let (router, id) =
+            FileId::parse(&file.published).ok_or("no table has it").at("add", &file.published)?;
+        moves.push((id.directory.dataset == Dataset::SESSIONS, file));
+        let entry = match &file.contents {
+            Some(contents) => Some(Entry { id, bytes, contents: Some(contents.clone()), is_pending: false }),
+            None => Entry::describe(id, &staged).ok(),
+        };
+        commits.entry(router).or_default().files.extend(entry);
+    }
+    // So that a glob, too, shows no session's end before its routes.
+    moves.sort_by_key(|&(is_session, _)| is_session);
+    let Some(&(_, last)) = moves.last() else { return Ok(()) };
+    let moves = moves.iter().map(|(_, file)| (root.join(&file.staged), &file.published));
+
+    let _lock = lock_publishing(root)?;
+    outbox::enqueue(root, moves.clone())?;
+    // Directories come first, so that a batch's tables appear as nearly together as renames can.
+    for directory in moves.clone().filter_map(|(_, path)| path.parent()).collect::<BTreeSet<_>>() {
+        fs::create_dir_all(root.join(directory)).at("create", &root.join(directory))?;
+    }
+    for (router, commit) in commits {
+        Log::of(root, &router).append(&Commit { staged: Some(last.staged.clone()), ..commit })?;
+    }
+    for (staged, published) in moves {
+        fs::rename(staged, root.join(published)).at("create", &root.join(published))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,34 @@
+//! Why a question or a query got no answer.
+
+use std::io;
+use std::path::PathBuf;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("cannot open the archive {}", path.display())]
+    Archive { path: PathBuf, source: io::Error },
+    #[error(transparent)]
+    File(#[from] bmplake_tables::FileError),
+    #[error(
+        "queries need the DuckDB program, and {} was not found\n\
+         Install it with `pip install duckdb-cli` or from https://duckdb.org/install, \
+         or set BMPLAKE_DUCKDB to its path.",
+        program.display()
+    )]
+    NotInstalled { program: PathBuf },
+    #[error("cannot run {}", program.display())]
+    Start { program: PathBuf, source: io::Error },
+    #[error("the archive has no {kind} {name:?}{}", suggest(near))]
+    Unknown { kind: &'static str, name: String, near: Vec<String> },
+    #[error("the query took longer than {0:?}; narrow it to a router, a peer or a shorter time")]
+    TimedOut(std::time::Duration),
+    /// DuckDB's own words, which may quote a router's text.
+    #[error("{0}")]
+    Failed(String),
+    #[error("cannot read DuckDB's answer")]
+    Answer(#[from] io::Error),
+}
+
+fn suggest(near: &[String]) -> String {
+    if near.is_empty() { ", nor any other".into() } else { format!("; the nearest are {}", near.join(", ")) }
+}
