@@ -60,12 +60,18 @@ class Collector:
 
 @contextmanager
 def collector(
-    bench: Bench, *, io: str = "auto", config: str = "", cores: list[int] | None = None
+    bench: Bench,
+    *,
+    io: str = "auto",
+    config: str = "",
+    cores: list[int] | None = None,
+    program: Path | None = None,
 ) -> Iterator[Collector]:
+    program = program or bench.programs.bmplake
     with tempfile.TemporaryDirectory(dir=bench.scratch) as name:
         directory = Path(name)
         archive = directory / "archive"
-        command: Command = [bench.programs.bmplake, "collect", "--archive", archive]
+        command: Command = [program, "collect", "--archive", archive]
         command += ["--listen", "127.0.0.1:0", "--http", "off", "--io", io]
         if config:
             (directory / "config.toml").write_text(config)
@@ -73,10 +79,12 @@ def collector(
         if cores:
             command = ["taskset", "--cpu-list", ",".join(map(str, cores)), *command]
         with station(command, directory / "log", "listening on") as started:
-            yield Collector(bench.programs.bmplake, archive, started)
+            yield Collector(program, archive, started)
 
 
-def collect(bench: Bench, feed: Feed, *, io: str = "auto", config: str = "") -> Run:
-    with collector(bench, io=io, config=config) as running:
+def collect(
+    bench: Bench, feed: Feed, *, io: str = "auto", config: str = "", program: Path | None = None
+) -> Run:
+    with collector(bench, io=io, config=config, program=program) as running:
         send(feed.files, running.station.port)
         return running.finish(feed.rows)

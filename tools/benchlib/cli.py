@@ -52,7 +52,10 @@ def parse_arguments() -> argparse.Namespace:
     add("--feed", action="append", choices=NAMES, default=[], help="only this feed; may be repeated")
     add("--keep", type=Path, metavar="DIR", help="keep the feeds here, for runs with the same --seed")
     add("--bmplake", type=Path, metavar="PATH", help="measure this binary")
+    add("--baseline", type=Path, metavar="PATH", help="in speed, also measure this binary, and compare")
     arguments = parser.parse_args()
+    if arguments.baseline and not (arguments.baseline.is_file() and os.access(arguments.baseline, os.X_OK)):
+        parser.error(f"--baseline: {arguments.baseline} is not a program")
     for name in arguments.sections:
         if name not in SECTIONS:
             parser.error(f"no section {name!r}; choose from {', '.join(SECTIONS)}")
@@ -87,6 +90,7 @@ def main() -> int:
             repeat=arguments.repeat,
             soak_seconds=arguments.soak_seconds,
             with_peers=not arguments.no_peers,
+            baseline=arguments.baseline and arguments.baseline.resolve(),
         )
         for name in arguments.sections or [name for name in SECTIONS if name != "soak"]:
             try:

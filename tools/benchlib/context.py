@@ -19,6 +19,7 @@ class Bench:
     repeat: int
     soak_seconds: int
     with_peers: bool
+    baseline: Path | None
 
     def medians(self, trials: Sequence[Callable[[], Result]], key: Callable[[Result], float]) -> list[Result]:
         """The median run of each trial. They take turns, so that a noisy moment hits all alike."""

@@ -1,4 +1,4 @@
-"""The whole collector with default settings, against pmbmpd and against NetGauze plus JSON."""
+"""The whole collector with default settings, against a baseline, pmbmpd, and NetGauze plus JSON."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,6 +18,8 @@ def run(bench: Bench) -> Table:
         name, packed = feed.name, feed.name == "packed"
         notice(f"speed: {name}, {feed.rows.routes:,} routes")
         trials: list[Callable[[], bmplake.Run | float]] = [partial(bmplake.collect, bench, feed)]
+        if bench.baseline:
+            trials.append(partial(bmplake.collect, bench, feed, program=bench.baseline))
         if bench.with_peers:
             trials.append(partial(nanoseconds_per_route, bench.programs.rivals, feed, "netgauze-json"))
         medians = bench.medians(trials, _cost)
@@ -26,16 +28,20 @@ def run(bench: Bench) -> Table:
         lean = bmplake.collect(bench, feed, config=WITHOUT_RAW)
         lean_bytes = lean.stored_bytes / lean.routes
         table.add(f"{name}: bmplake bytes per route without raw", lean_bytes, at_most=18 if packed else None)
+        rate = ours.routes_per_cpu_second
+        if bench.baseline:
+            baseline = cast(bmplake.Run, medians[1])
+            _describe(table, f"{name}: baseline", baseline)
+            table.add(f"{name}: times baseline", rate / baseline.routes_per_cpu_second)
         if not bench.with_peers:
             continue
 
-        rate = ours.routes_per_cpu_second
         # Once, as it runs long enough to average out the noise.
         theirs = pmbmpd.collect(bench, feed)
         _describe(table, f"{name}: pmbmpd", theirs)
         table.add(f"{name}: times pmbmpd", rate / theirs.routes_per_cpu_second, at_least=30)
 
-        netgauze_rate = 1e9 / _cost(medians[1])
+        netgauze_rate = 1e9 / _cost(medians[-1])
         table.add(f"{name}: NetGauze + JSON routes per CPU second", netgauze_rate)
         table.add(f"{name}: times NetGauze + JSON", rate / netgauze_rate, at_least=2)
     return table
