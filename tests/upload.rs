@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use bmplake_catalog::Outbox;
+use bmplake_catalog::{CollectorRecord, Incoming, Outbox};
 use bmplake_tables::Table;
 use bmplake_wire::encode::Peer;
 use serde_json::json;
@@ -104,6 +104,77 @@ fn a_sessions_end_waits_for_its_routes() {
     assert!(upload(&local, &settings(shared.path())).fails_with(1).contains("cannot upload routes/"));
     assert_eq!(shared.files("sessions"), Vec::<PathBuf>::new());
     fs::remove_file(shared.path().join("routes")).unwrap();
+    upload(&local, &settings(shared.path())).succeeds();
+    assert_same_rows(&shared, &local, 1);
+}
+
+#[test]
+fn a_reader_of_the_copy_learns_of_a_dead_collector_even_if_an_upload_was_cut() {
+    for is_cut in [false, true] {
+        let (local, shared) = (Archive::new(), Archive::new());
+        if is_cut {
+            // This is sent after the files, so no pass gets to its end.
+            fs::create_dir_all(shared.path().join("views.sql/in the way")).unwrap();
+        }
+        let collector =
+            local.collector().config(&settings(shared.path())).flag("--flush-interval", "20ms").start();
+        let mut router = collector.connect("127.0.0.1");
+        router.send(&session(0));
+        let await_table = |expected: serde_json::Value| {
+            eventually("the copy's table", || {
+                (shared.rows("SELECT live FROM rib") == expected).then_some(())
+            });
+        };
+        eventually("an upload", || (!shared.files("sessions").is_empty()).then_some(()));
+        if !is_cut {
+            await_table(json!([[true]]));
+        }
+        eventually("the route", || (!shared.files("routes").is_empty()).then_some(()));
+        collector.kill();
+        let record = CollectorRecord::all(local.path()).unwrap().remove(0).path();
+        assert!(shared.path().join(record).is_file());
+        await_table(json!([[false]]));
+    }
+}
+
+#[test]
+fn the_first_upload_names_a_lost_file_and_sends_it_once_it_is_made_again() {
+    let (local, shared) = (archived(&[session(0)]), Archive::new());
+    let file = local.files("routes").remove(0);
+    fs::remove_file(&file).unwrap();
+    assert!(upload(&local, &settings(shared.path())).fails_with(1).contains(file.to_str().unwrap()));
+    local.command("rebuild").succeeds();
+    upload(&local, &settings(shared.path())).succeeds();
+    assert_same_rows(&shared, &local, 1);
+}
+
+#[test]
+fn an_import_that_was_cut_before_the_first_upload_arrives_whole() {
+    let (local, shared) = (Archive::new(), Archive::new());
+    let import = || {
+        let mut command = local.command("import");
+        command.arg(local.beside("feed.bmp", session(0)));
+        command
+    };
+    import().succeeds();
+    // Puts the file that is moved last back where it was staged, and its commit back in the log.
+    let published = local.files("sessions").remove(0);
+    let marker = fs::read_dir(local.path().join("imports")).unwrap().next().unwrap().unwrap().path();
+    let staging = Path::new("imports").join(marker.with_extension("staged").file_name().unwrap());
+    for file in Table::ALL.iter().flat_map(|table| local.files(table.name())) {
+        let staged = local.path().join(&staging).join(file.strip_prefix(local.path()).unwrap());
+        fs::create_dir_all(staged.parent().unwrap()).unwrap();
+        fs::rename(file, staged.with_extension("staged")).unwrap();
+    }
+    fs::remove_dir_all(local.path().join("catalog")).unwrap();
+    let files = Incoming::all_below(local.path(), &staging).unwrap();
+    bmplake_catalog::publish(local.path(), &files).unwrap();
+    let last = files.iter().find(|file| published.ends_with(&file.published)).unwrap();
+    fs::rename(&published, local.path().join(&last.staged)).unwrap();
+    assert_eq!(local.rows("SELECT count(*) FROM routes"), json!([[0]]));
+
+    upload(&local, &settings(shared.path())).succeeds();
+    import().succeeds();
     upload(&local, &settings(shared.path())).succeeds();
     assert_same_rows(&shared, &local, 1);
 }

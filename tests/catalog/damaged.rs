@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::sample::{answers, answers_by, compacted, import, retain, sample, session};
 use super::tools::{assert_listed, assert_tidy, copy_into, copy_of, delete_catalog};
-use crate::harness::{Archive, Run, initiation};
+use crate::harness::{Archive, Run, initiation, skip};
 use crate::released::read_only::{ReadOnly, Unprivileged};
 
 fn log(archive: &Archive) -> PathBuf {
@@ -154,4 +154,18 @@ fn a_collector_mends_the_catalog() {
         collector.send("127.0.0.1", &initiation("edge1"));
         collector.stop();
     });
+}
+
+#[test]
+fn an_import_by_root_leaves_the_logs_of_the_collectors_user_alone() {
+    let archive = Archive::new();
+    import(&archive, "edge1", &[session(1, 8, 1)]).succeeds();
+    cut_in_half(&archive);
+    let (before, lock) = (fs::read(log(&archive)).unwrap(), archive.path().join("collector.lock"));
+    fs::write(&lock, "").unwrap();
+    if std::os::unix::fs::chown(lock, Some(65_534), None).is_err() {
+        return skip("only root can give a file to another user");
+    }
+    import(&archive, "edge2", &[session(1, 8, 1)]).succeeds();
+    assert_eq!(fs::read(log(&archive)).unwrap(), before);
 }

@@ -1,5 +1,7 @@
 //! `kill -9` at any moment.
 
+use std::ffi::OsString;
+use std::fs;
 use std::io::Write;
 use std::net::{Shutdown, TcpStream};
 use std::thread::{self, sleep};
@@ -7,9 +9,9 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
-use super::feed::{audit, feed};
+use super::feed::{assert_whole_batches, audit, feed};
 use super::{SMALL, recover, start_without_flushes};
-use crate::harness::{Archive, Io, eventually};
+use crate::harness::{Archive, Io, Run, eventually};
 
 /// Sends pieces that ignore message boundaries, until the end or the collector's death.
 fn play(mut socket: &TcpStream, mut bytes: &[u8], mut rng: Rng) {
@@ -42,6 +44,7 @@ fn fifty_kills_under_load_and_in_recovery_leave_every_row_exactly_once() {
             sleep(Duration::from_millis(rng.u64(..8).pow(2) * 2));
             in_recovery += usize::from(!collector.log().contains("listening"));
             collector.kill();
+            assert_whole_batches(&archive, &format!("127.0.{}.", kill / 5 * 5 + 2));
             continue;
         }
         let collector = setup.start();
@@ -65,8 +68,10 @@ fn fifty_kills_under_load_and_in_recovery_leave_every_row_exactly_once() {
             sleep(Duration::from_millis(rng.u64(..400)));
             collector.kill();
         });
+        assert_whole_batches(&archive, &format!("127.0.{kill}."));
     }
     recover(&archive);
+    archive.command("verify").succeeds();
 
     let outcomes = audit(&archive, &sent);
     for (router, (bytes, reason)) in &outcomes {
@@ -80,6 +85,16 @@ fn fifty_kills_under_load_and_in_recovery_leave_every_row_exactly_once() {
     }
     let bytes: usize = outcomes.values().map(|(bytes, _)| bytes).sum();
     println!("{} sessions, {bytes} bytes, {in_recovery} kills before a start was over", outcomes.len());
+
+    // Only the catalog can tell that a session's last file is gone.
+    let last = archive
+        .files("sessions")
+        .into_iter()
+        .max_by_key(|file| file.file_name().map(OsString::from))
+        .unwrap();
+    fs::remove_file(&last).unwrap();
+    let said = archive.command("verify").fails_with(1);
+    assert!(said.contains(&format!("{}: it is lost", last.display())), "{said}");
 }
 
 /// A busy machine may miss the second, so it may try again. A collector that syncs too seldom never passes.

@@ -66,6 +66,28 @@ const DIFFERENCES: &str = "
     (SELECT 'missing' AS fault, * FROM (FROM expected EXCEPT ALL FROM actual) LIMIT 10)
     UNION ALL (SELECT 'extra', * FROM (FROM actual EXCEPT ALL FROM expected) LIMIT 10)";
 
+/// Checks that the routers whose names start so have whole batches only, though their sessions have no end.
+#[track_caller]
+pub(super) fn assert_whole_batches(archive: &Archive, routers: &str) {
+    let of = |table| format!("(FROM {table} WHERE router LIKE '{routers}%')");
+    let [messages, routes, stats, peers, sessions] =
+        ["messages", "routes", "stats", "peers", "sessions"].map(of);
+    // Each whole message has one row in another table, and they are numbered from 0.
+    let faults = format!(
+        "WITH whole AS (SELECT session_id, list(seq ORDER BY seq) AS seqs FROM {messages} WHERE version = 4 GROUP BY 1),
+         cited AS (
+             SELECT session_id, list(seq ORDER BY seq) AS seqs FROM (
+                 SELECT session_id, seq FROM {routes} UNION ALL SELECT session_id, seq FROM {stats}
+                 UNION ALL SELECT session_id, seq FROM {peers} UNION ALL SELECT session_id, seq FROM {sessions}
+             ) WHERE seq IS NOT NULL GROUP BY 1
+         )
+         SELECT session_id, len(whole.seqs) AS messages, len(cited.seqs) AS others
+         FROM whole FULL JOIN cited USING (session_id)
+         WHERE whole.seqs IS DISTINCT FROM cited.seqs OR whole.seqs != range(len(whole.seqs))"
+    );
+    assert_eq!(archive.rows(&faults), json!([]));
+}
+
 /// How many bytes a session has in the archive, and why it ended.
 pub(super) type Outcome = (usize, String);
 

@@ -9,7 +9,7 @@ use crate::entry::Entry;
 use crate::files::RouterFiles;
 use crate::layout::{Dataset, Router};
 use crate::listing;
-use crate::locks::{Presence, lock_publishing};
+use crate::locks::{Presence, lock_publishing, other_owner};
 use crate::log::{self, Commit, Log};
 use crate::plan::{self, Swap};
 use crate::reconcile::{Reconciled, reconcile};
@@ -58,6 +58,10 @@ impl Catalog {
 
     /// Mends one router after another while `goes_on` says so. One that fails holds up no other.
     pub fn mend_all(root: &Path, goes_on: impl Fn() -> bool) -> Result<()> {
+        // The collector could not append to a log that another user, such as root, has written.
+        if other_owner(root).is_some() {
+            return Ok(());
+        }
         let mut outcome = Ok(());
         for router in Self::unpinned(root).routers()? {
             outcome = outcome.and(Self::pin(root).and_then(|catalog| catalog.mend(&router)).map(drop));
@@ -100,6 +104,7 @@ fn state_of(files: &RouterFiles) -> Commit {
     Commit {
         files: entries,
         staged: None,
+        published: None,
         superseded: files.superseded.clone(),
         kept_from: files.kept_from,
         accepted_losses: files.accepted_losses.clone(),

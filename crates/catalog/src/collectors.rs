@@ -44,10 +44,9 @@ impl CollectorRecord {
             let path = root.join(DIRECTORY).join(&item.name);
             match fs::read(&path) {
                 Err(error) if error.kind() == NotFound => {}
-                bytes => records.extend(serde_json::from_slice::<Self>(&bytes.at("read", &path)?).ok()),
+                bytes => records.extend(Self::from_json(&bytes.at("read", &path)?)),
             }
         }
-        records.retain(|record| record.version == VERSION);
         Ok(records)
     }
 
@@ -64,6 +63,11 @@ impl CollectorRecord {
     /// Relative to the archive.
     pub fn path(&self) -> PathBuf {
         Path::new(DIRECTORY).join(format!("{}.json", self.archive))
+    }
+
+    /// `None` if it is damaged, or of another version.
+    pub fn from_json(bytes: &[u8]) -> Option<Self> {
+        serde_json::from_slice(bytes).ok().filter(|record: &Self| record.version == VERSION)
     }
 
     pub fn to_json(&self) -> Vec<u8> {

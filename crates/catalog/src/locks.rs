@@ -6,6 +6,7 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -44,6 +45,12 @@ impl Presence {
 /// `None` if the file system does not tell.
 pub(crate) fn is_collector_present(root: &Path) -> Option<bool> {
     Some(held(&File::open(root).ok()?, &COLLECTOR).ok()?.is_some())
+}
+
+/// The user that the archive's collector runs as, unless that is this process's.
+pub(crate) fn other_owner(root: &Path) -> Option<u32> {
+    let owner = root.join("collector.lock").metadata().ok()?.uid();
+    (owner != rustix::process::geteuid().as_raw()).then_some(owner)
 }
 
 /// Waits for the readers that are at work now, and for no later one. False if they outlast `patience`.

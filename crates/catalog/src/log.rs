@@ -25,12 +25,22 @@ pub(crate) struct Commit {
     pub(crate) files: Vec<Entry>,
     /// The last of the files to be moved in, by its staged path. The commit counts once that is gone.
     pub(crate) staged: Option<PathBuf>,
+    /// Where that file goes.
+    pub(crate) published: Option<PathBuf>,
     /// Files that no longer count, and may still be in their directory.
     pub(crate) superseded: BTreeSet<FileId>,
     /// The first day that retention had kept when this was written.
     pub(crate) kept_from: Option<Date>,
     /// For each session, up to which `seq` the user has accepted that rows are missing.
     pub(crate) accepted_losses: BTreeMap<Uuid, i64>,
+}
+
+impl Commit {
+    /// A copy of a running archive can have the last file in both places.
+    pub(crate) fn is_unfinished(&self, root: &Path) -> bool {
+        let exists = |path: &Option<PathBuf>| path.as_ref().is_some_and(|path| root.join(path).exists());
+        exists(&self.staged) && !exists(&self.published)
+    }
 }
 
 pub(crate) struct Log(PathBuf);
@@ -85,6 +95,7 @@ pub(crate) fn encode(commit: &Commit) -> String {
         version: VERSION,
         files: commit.files.iter().filter_map(StoredEntry::of).collect(),
         staged: commit.staged.as_ref().map(|path| path.to_string_lossy().into()),
+        published: commit.published.as_ref().map(|path| path.to_string_lossy().into()),
         superseded: commit.superseded.iter().map(StoredId::of).collect(),
         kept_from: commit.kept_from.map(|day| day.to_string()),
         accepted_losses: commit.accepted_losses.clone(),
@@ -104,6 +115,7 @@ fn decode_line(line: &[u8]) -> Option<Commit> {
     Some(Commit {
         files: stored.files.into_iter().map(StoredEntry::load).collect::<Option<_>>()?,
         staged: stored.staged.map(Into::into),
+        published: stored.published.map(Into::into),
         superseded: stored.superseded.into_iter().map(StoredId::load).collect::<Option<_>>()?,
         kept_from: stored.kept_from.and_then(|day| day.parse().ok()),
         accepted_losses: stored.accepted_losses,
@@ -116,6 +128,8 @@ struct StoredCommit {
     files: Vec<StoredEntry>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     staged: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    published: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     superseded: Vec<StoredId>,
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -7,7 +7,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use bmplake_tables::{At, Result, Table};
@@ -15,7 +14,8 @@ use bmplake_tables::{At, Result, Table};
 use crate::catalog::Catalog;
 use crate::layout::Dataset;
 use crate::listing::files_below;
-use crate::locks::{lock_file, lock_publishing};
+use crate::locks::{lock_file, lock_publishing, other_owner};
+use crate::reconcile::{Reconciled, reconcile};
 
 const WAITING: &str = "outbox/waiting";
 const SENDING: &str = "outbox/sending";
@@ -52,10 +52,8 @@ impl Outbox {
     /// Waits for any other uploader. The first time, it queues all that the tables hold.
     pub fn open(root: &Path) -> io::Result<Self> {
         // Another user's directories would keep the collector from publishing.
-        if let Ok(collector) = fs::metadata(root.join("collector.lock"))
-            && collector.uid() != rustix::process::geteuid().as_raw()
-        {
-            return Err(io::Error::other(format!("run this as the archive's user, {}", collector.uid())));
+        if let Some(owner) = other_owner(root) {
+            return Err(io::Error::other(format!("run this as the archive's user, {owner}")));
         }
         let outbox = Self { root: root.into(), _lock: lock_file(&root.join("upload.lock"))? };
         if !root.join(READY).try_exists()? {
@@ -79,13 +77,17 @@ impl Outbox {
         // What an interrupted attempt queued may since have been merged into other files.
         remove_tree(&root.join(WAITING))?;
         drop(publishing);
-        let catalog = Catalog::unpinned(root);
-        for router in catalog.routers()? {
-            let files = catalog.files(&router, &Table::ALL.map(Dataset::Table))?;
-            files
-                .entries()
-                .iter()
-                .try_for_each(|entry| link(root, &files.path(entry), &entry.id.path(&router)))?;
+        let tables = Table::ALL.map(Dataset::Table);
+        for router in Catalog::unpinned(root).routers()? {
+            let Reconciled { files, unfinished, .. } = reconcile(root, &router, &tables, &[])?;
+            // Nothing would queue a lost file once it is put back or made again.
+            tables.iter().try_for_each(|&table| files.check_none_is_lost(table))?;
+            // Whoever finishes a killed writer's commit queues only the files that are left to move.
+            let moved =
+                unfinished.iter().flat_map(|commit| &commit.files).filter(|entry| files.path(entry).exists());
+            for entry in files.entries().iter().chain(moved) {
+                link(root, &files.path(entry), &entry.id.path(&router))?;
+            }
         }
         rustix::fs::syncfs(&upkeep)?;
         File::create(root.join(READY))?.sync_all()?;

@@ -25,7 +25,8 @@ pub struct Incoming {
 impl Incoming {
     /// The `*.staged` files below a directory that is laid out as an archive is.
     pub fn all_below(root: &Path, directory: &Path) -> Result<Vec<Self>> {
-        let paths = listing::files_below(&root.join(directory), "staged")?.into_iter();
+        // In order, so that a second attempt moves the same file last.
+        let paths = BTreeSet::from_iter(listing::files_below(&root.join(directory), "staged")?).into_iter();
         let incoming = |path: PathBuf| Self {
             staged: directory.join(&path),
             published: path.with_extension("parquet"),
@@ -65,10 +66,37 @@ pub fn publish(root: &Path, files: &[Incoming]) -> Result<()> {
         fs::create_dir_all(root.join(directory)).at("create", &root.join(directory))?;
     }
     for (router, commit) in commits {
-        Log::of(root, &router).append(&Commit { staged: Some(last.staged.clone()), ..commit })?;
+        let (staged, published) = (Some(last.staged.clone()), Some(last.published.clone()));
+        Log::of(root, &router).append(&Commit { staged, published, ..commit })?;
     }
     for (staged, published) in moves {
         fs::rename(staged, root.join(published)).at("create", &root.join(published))?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Catalog, Router};
+
+    #[test]
+    fn a_batch_counts_once_its_last_file_is_in_place_even_if_a_copy_kept_the_staged_one() {
+        let root = tempfile::tempdir().unwrap();
+        let root = root.path();
+        let files = ["routes", "sessions"].map(|table| Incoming {
+            staged: format!("{table}.staged").into(),
+            published: format!("{table}/router=r/instance=_base/date=2025-03-01/a.parquet").into(),
+            contents: Some(Contents::default()),
+        });
+        files.iter().for_each(|file| fs::write(root.join(&file.staged), "").unwrap());
+        publish(root, &files).unwrap();
+        let count =
+            || Catalog::unpinned(root).files(&Router::named("r"), &Dataset::ALL).unwrap().entries().len();
+        let (staged, published) = (root.join(&files[1].staged), root.join(&files[1].published));
+        fs::rename(&published, &staged).unwrap();
+        assert_eq!(count(), 0);
+        fs::copy(&staged, &published).unwrap();
+        assert_eq!(count(), 2);
+    }
 }

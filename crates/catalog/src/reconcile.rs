@@ -29,16 +29,7 @@ pub(crate) fn reconcile(
     datasets: &[Dataset],
     plan: &[Swap],
 ) -> Result<Reconciled> {
-    let log = Log::of(root, router);
-    let mut bytes = log.read()?;
-    let mut listed = Listed::of(root, &bytes, datasets);
-    let may_be_swapped = !listed.superseded.is_empty() || !plan.is_empty();
-    let listing = Listing::of(root, router, datasets, may_be_swapped)?;
-    // A writer lists a file before it moves it in. So the log now has all of its own that were seen.
-    if listing.files.iter().any(|id| !listed.knows(id)) {
-        bytes = log.read()?;
-        listed = Listed::of(root, &bytes, datasets);
-    }
+    let (bytes, mut listed, listing) = look(root, router, datasets, plan)?;
     let mut files = RouterFiles {
         router: router.clone(),
         lost: Vec::new(),
@@ -71,6 +62,32 @@ pub(crate) fn reconcile(
     Ok(Reconciled { files, unfinished: listed.unfinished, log: bytes })
 }
 
+/// The log's bytes, what they say, and what the directories hold, with no run of upkeep in between.
+fn look(
+    root: &Path,
+    router: &Router,
+    datasets: &[Dataset],
+    plan: &[Swap],
+) -> Result<(Vec<u8>, Listed, Listing)> {
+    let log = Log::of(root, router);
+    let mut bytes = log.read()?;
+    let mut listed = Listed::of(root, &bytes, datasets);
+    loop {
+        let may_be_swapped = !listed.superseded.is_empty() || !plan.is_empty();
+        let listing = Listing::of(root, router, datasets, may_be_swapped)?;
+        if listing.files.iter().all(|id| listed.knows(id)) {
+            return Ok((bytes, listed, listing));
+        }
+        // A writer lists a file before it moves it in. So the log now has all of its own that were seen.
+        let earlier = std::mem::replace(&mut bytes, log.read()?);
+        listed = Listed::of(root, &bytes, datasets);
+        // A log that was written anew has forgotten the files that were swapped out since the listing.
+        if bytes.starts_with(&earlier) {
+            return Ok((bytes, listed, listing));
+        }
+    }
+}
+
 /// What a log says.
 #[derive(Default)]
 struct Listed {
@@ -88,7 +105,7 @@ impl Listed {
         let is_wanted = |id: &FileId| datasets.contains(&id.directory.dataset);
         // Newest first, so that a commit that is found finished vouches for its writer's earlier ones.
         for mut commit in log::decode(log).into_iter().rev() {
-            if commit.staged.as_ref().is_some_and(|staged| root.join(staged).exists()) {
+            if commit.is_unfinished(root) {
                 listed.arriving.extend(commit.files.iter().map(|entry| entry.id.clone()));
                 listed.unfinished.insert(0, commit);
                 continue;
@@ -192,4 +209,51 @@ fn copies(files: &RouterFiles, directory: &Directory) -> Vec<FileId> {
         (is_known && seen.len() == before).then(|| entry.id.clone())
     });
     copies.collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs::{self, File};
+    use std::io::Write;
+
+    use rustix::fs::{CWD, Mode, mkfifoat};
+
+    use super::*;
+
+    #[test]
+    fn a_file_that_is_swapped_out_between_the_listing_and_the_log_is_not_adopted() {
+        let (scratch, router) = (tempfile::tempdir().unwrap(), Router::named("r"));
+        let root = scratch.path();
+        let directory = Directory::new(Dataset::ROUTES, "blue", jiff::civil::date(2025, 3, 1));
+        let [old, new, arrived] = ["merged-old", "merged-new", "session-000001"]
+            .map(|name| FileId { directory: directory.clone(), name: format!("{name}.parquet") });
+        let line = |files: &[&FileId], superseded: &[&FileId]| {
+            let entry =
+                |&id: &&FileId| Entry { contents: Some(Default::default()), ..Entry::unreadable(id.clone()) };
+            let superseded = superseded.iter().map(|&id| id.clone()).collect();
+            log::encode(&Commit { files: files.iter().map(entry).collect(), superseded, ..Commit::default() })
+        };
+        let (before, after) = (line(&[&new], &[&old]), line(&[&new, &arrived], &[]));
+        fs::create_dir_all(root.join(directory.path(&router))).unwrap();
+        [&old, &new, &arrived].iter().for_each(|id| fs::write(root.join(id.path(&router)), "").unwrap());
+
+        // Pipes stand in for the log, and hold the reader at each of its first two readings.
+        let (log, next) = (root.join("catalog/router=r/files.log"), root.join("next"));
+        fs::create_dir_all(log.parent().unwrap()).unwrap();
+        [&log, &next].iter().for_each(|path| mkfifoat(CWD, *path, Mode::RWXU).unwrap());
+        let files = std::thread::scope(|scope| {
+            let reader = scope.spawn(|| reconcile(root, &router, &Dataset::ALL, &[]).unwrap().files);
+            let mut first = File::create(&log).unwrap();
+            fs::rename(&next, &log).unwrap();
+            first.write_all(before.as_bytes()).unwrap();
+            drop(first);
+            let mut second = File::create(&log).unwrap();
+            fs::remove_file(root.join(old.path(&router))).unwrap();
+            fs::write(&next, &after).and_then(|()| fs::rename(&next, &log)).unwrap();
+            second.write_all(after.as_bytes()).unwrap();
+            drop(second);
+            reader.join().unwrap()
+        });
+        assert_eq!(Vec::from_iter(files.entries.iter().map(|entry| &entry.id)), [&new, &arrived]);
+    }
 }

@@ -1,5 +1,6 @@
 //! Copies the archive's files to a bucket or a shared directory.
 
+mod record;
 mod send;
 mod settings;
 mod target;

@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 use std::{fs, io, thread};
 
 use anyhow::{Context, Result};
-use bmplake_catalog::{CollectorRecord, Outbox};
+use bmplake_catalog::{Outbox, Queued};
 use bmplake_ingest::metrics::{Counter, Gauge, register};
 use object_store::ObjectStoreExt;
 use tokio::runtime::{self, Runtime};
 
-use super::send;
 use super::settings::Settings;
 use super::target::Target;
+use super::{record, send};
 
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(60);
 const BETWEEN_WARNINGS: Duration = Duration::from_secs(300);
@@ -46,25 +46,30 @@ impl Uploader {
         let outbox = Outbox::open(&self.archive)
             .with_context(|| format!("cannot open the outbox of {}", self.archive.display()))?;
         let store = self.target.reach(&self.archive)?;
-        // Read before the files are taken and sent after them, so that the copy has all that they vouch for.
-        let records = CollectorRecord::all(&self.archive)?;
+        // Read before the files are taken and sent after them, so that the copy has all that it vouches for.
+        let mut vouched = record::read(&self.archive, self.interval)?;
         self.runtime.block_on(async {
-            let earlier = send::sessions(&store, outbox.unfinished()?).await?;
-            let later = send::sessions(&store, outbox.take_waiting()?).await?;
+            let mut send_files = async |files: Vec<Vec<Queued>>| {
+                // A session is in the copy's record before its rows are, or a death in between would hide.
+                if !files.is_empty()
+                    && let Some(latest) = record::read(&self.archive, self.interval)?
+                {
+                    let vouched = vouched.get_or_insert_with(|| latest.clone());
+                    vouched.sessions.extend(latest.sessions);
+                    record::send_sessions(&*store, vouched).await?;
+                }
+                send::sessions(&store, files).await
+            };
+            let earlier = send_files(outbox.unfinished()?).await?;
+            let later = send_files(outbox.take_waiting()?).await?;
             if !self.has_sent_views
                 && let Ok(views) = fs::read(self.archive.join("views.sql"))
             {
                 store.put(&"views.sql".into(), views.into()).await.context("cannot upload views.sql")?;
                 self.has_sent_views = true;
             }
-            for mut record in records.into_iter().filter(|record| record.is_local(&self.archive)) {
-                let delay = self.interval.saturating_mul(2).as_micros().try_into().unwrap_or(i64::MAX);
-                record.overdue_at = record.overdue_at.saturating_add(delay);
-                let key = record.path().to_string_lossy().into_owned();
-                store
-                    .put(&(*key).into(), record.to_json().into())
-                    .await
-                    .context(format!("cannot upload {key}"))?;
+            if let Some(vouched) = &vouched {
+                record::send(&*store, vouched).await?;
             }
             Ok(earlier + later)
         })

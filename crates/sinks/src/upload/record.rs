@@ -1,0 +1,40 @@
+//! Keeps the collector's record in the copy, so that the copy's readers learn of its death.
+
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use bmplake_catalog::CollectorRecord;
+use object_store::path::Path as Key;
+use object_store::{ObjectStore, ObjectStoreExt};
+
+/// The record of the archive's own collector, with time allowed for uploads that are `interval` apart.
+pub(super) fn read(archive: &Path, interval: Duration) -> Result<Option<CollectorRecord>> {
+    let delay = interval.saturating_mul(2).as_micros().try_into().unwrap_or(i64::MAX);
+    let mut own = CollectorRecord::all(archive)?.into_iter().find(|record| record.is_local(archive));
+    own.iter_mut().for_each(|record| record.overdue_at = record.overdue_at.saturating_add(delay));
+    Ok(own)
+}
+
+/// Adds the sessions of `record` to the copy's, whose times stay as they are.
+pub(super) async fn send_sessions(store: &dyn ObjectStore, record: &CollectorRecord) -> Result<()> {
+    // S3 answers 403 for a missing key unless listing is allowed, so any error means that there is none.
+    let bytes = async { store.get(&key(record)).await?.bytes().await }.await;
+    match bytes.ok().and_then(|bytes| CollectorRecord::from_json(&bytes)) {
+        Some(stored) if stored.sessions.is_superset(&record.sessions) => Ok(()),
+        Some(mut stored) => {
+            stored.sessions.extend(&record.sessions);
+            send(store, &stored).await
+        }
+        None => send(store, record).await,
+    }
+}
+
+pub(super) async fn send(store: &dyn ObjectStore, record: &CollectorRecord) -> Result<()> {
+    let key = key(record);
+    store.put(&key, record.to_json().into()).await.map(drop).with_context(|| format!("cannot upload {key}"))
+}
+
+fn key(record: &CollectorRecord) -> Key {
+    record.path().to_string_lossy().as_ref().into()
+}
