@@ -64,6 +64,9 @@ CREATE OR REPLACE TEMPORARY VIEW routes_files (
     `adj_rib_in_time` TIMESTAMP,
     `loc_rib_time` TIMESTAMP,
     `adj_rib_out_time` TIMESTAMP,
+    `peer_rd_type` INTEGER,
+    `rd_type` INTEGER,
+    `treat_as_withdraw` BOOLEAN,
     router STRING,
     instance STRING,
     date DATE
@@ -115,6 +118,7 @@ CREATE OR REPLACE TEMPORARY VIEW peers_files (
     `notification_data` BINARY,
     `shutdown_message` STRING,
     `other_tlvs` ARRAY<STRUCT<`type`: INTEGER, `enterprise`: BIGINT, `value`: BINARY>>,
+    `peer_rd_type` INTEGER,
     router STRING,
     instance STRING,
     date DATE
@@ -148,6 +152,7 @@ CREATE OR REPLACE TEMPORARY VIEW stats_files (
     `safi` INTEGER,
     `value` BIGINT,
     `data` BINARY,
+    `peer_rd_type` INTEGER,
     router STRING,
     instance STRING,
     date DATE
@@ -174,6 +179,7 @@ CREATE OR REPLACE TEMPORARY VIEW sessions_files (
     `reason` STRING,
     `reason_code` INTEGER,
     `other_tlvs` ARRAY<STRUCT<`type`: INTEGER, `enterprise`: BIGINT, `value`: BINARY>>,
+    `last_message_at` TIMESTAMP,
     router STRING,
     instance STRING,
     date DATE

@@ -1,10 +1,12 @@
 //! A session between two batches: all that is needed to carry on decoding it.
 
-use bmplake_session::{Origin, Session};
+use bmplake_session::{Origin, Session, SessionV1};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-/// Postcard does not describe itself: raise this with any change to a type inside [`Checkpoint`].
-const VERSION: u8 = 1;
+/// Postcard does not describe itself: raise this with any change to a type inside [`Checkpoint`],
+/// and keep reading the versions before.
+const VERSION: u8 = 2;
 
 #[derive(Serialize, Deserialize)]
 pub struct Checkpoint {
@@ -24,9 +26,34 @@ impl Checkpoint {
         postcard::to_extend(self, vec![VERSION]).expect("a checkpoint holds only sized data")
     }
 
-    /// `None` if another version wrote it.
+    /// `None` if a later version wrote it.
     pub fn decode(bytes: &[u8]) -> Option<Self> {
-        let (checkpoint, rest) = postcard::take_from_bytes(bytes.strip_prefix(&[VERSION])?).ok()?;
-        rest.is_empty().then_some(checkpoint)
+        match bytes.split_first()? {
+            (1, stored) => decode_exactly::<CheckpointV1>(stored).map(Self::from),
+            (&VERSION, stored) => decode_exactly(stored),
+            _ => None,
+        }
+    }
+}
+
+fn decode_exactly<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+    let (value, rest) = postcard::take_from_bytes(bytes).ok()?;
+    rest.is_empty().then_some(value)
+}
+
+#[derive(Deserialize)]
+struct CheckpointV1 {
+    origin: Origin,
+    prefer_sys_name: bool,
+    started_at: i64,
+    batches: u64,
+    position: u64,
+    session: SessionV1,
+}
+
+impl From<CheckpointV1> for Checkpoint {
+    fn from(old: CheckpointV1) -> Self {
+        let CheckpointV1 { origin, prefer_sys_name, started_at, batches, position, session } = old;
+        Self { origin, prefer_sys_name, started_at, batches, position, session: session.into() }
     }
 }

@@ -15,6 +15,7 @@ pub mod record;
 mod session;
 mod span;
 mod state;
+mod version_1;
 
 pub use batch::{Batch, Counts, Instance, Part, day_of};
 pub use options::{Clash, Limits, Numbers, Options};
@@ -24,3 +25,4 @@ pub use problem::{Problem, Warning};
 pub use record::EndReason;
 pub use session::Session;
 pub use span::Span;
+pub use version_1::SessionV1;

@@ -17,7 +17,7 @@ const FIRST_NAMED: u32 = 2;
 
 /// What is equal for peers in twin instances. Flags are left out, as each view has its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-struct Key {
+pub(crate) struct Key {
     peer_type: PeerType,
     distinguisher: [u8; 8],
     /// For Loc-RIB, the BGP ID.
@@ -37,16 +37,24 @@ impl Key {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Peer {
-    instance: u32,
-    asn: u32,
-    bgp_id: [u8; 4],
+    pub(crate) instance: u32,
+    pub(crate) asn: u32,
+    pub(crate) bgp_id: [u8; 4],
     pub(crate) vrf: Option<Box<[u8]>>,
     pub(crate) path_ids: Vec<PathIds>,
     /// Families and views, by number, that last came without the identifiers that were agreed.
     pub(crate) sends_plain: Vec<(Family, u8)>,
+    pub(crate) is_external: bool,
+    /// Whether its Route Monitoring has carried its Instance Name.
+    pub(crate) tags_routes: bool,
+    pub(crate) had_base_twin: bool,
 }
 
 impl Peer {
+    fn is(&self, header: &PeerHeader) -> bool {
+        (self.asn, self.bgp_id) == (header.asn, header.bgp_id)
+    }
+
     /// Routers leave either number zero in some messages.
     fn may_be(&self, header: &PeerHeader) -> bool {
         let agree = |a: u32, b: u32| a == b || a == 0 || b == 0;
@@ -62,17 +70,19 @@ pub(crate) struct Resolution {
     pub(crate) attribution: Attribution,
     /// Its position in [`Peers::list`], if it is live.
     pub(crate) peer: Option<u32>,
+    /// For an untagged message without a peer: the only one with its header, if that never had a base twin.
+    pub(crate) tagged_peer: Option<u32>,
     pub(crate) warning: Option<Warning>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Peers {
-    names: Vec<Arc<[u8]>>,
-    instance_ids: HashMap<Arc<[u8]>, u32>,
+    pub(crate) names: Vec<Arc<[u8]>>,
+    pub(crate) instance_ids: HashMap<Arc<[u8]>, u32>,
     pub(crate) list: Vec<Peer>,
-    vacant: Vec<u32>,
-    /// At most one peer per instance under each key.
-    twins: HashMap<Key, Vec<u32>>,
+    pub(crate) vacant: Vec<u32>,
+    /// At most one peer per instance under each key, or per instance, AS and BGP ID if the address is ambiguous.
+    pub(crate) twins: HashMap<Key, Vec<u32>>,
     /// Once a router has tagged Route Monitoring, a missing tag is a statement.
     pub(crate) tags_routes: bool,
 }
@@ -110,6 +120,17 @@ impl Peers {
         twins.into_iter().flatten().map(|&position| (position, &self.list[position as usize]))
     }
 
+    /// The live peer of `instance` that a message is about.
+    fn find(&self, header: &PeerHeader, instance: u32, is_peer_up: bool) -> Option<u32> {
+        let mut live = self.live(header).filter(|(_, peer)| peer.instance == instance);
+        if !header.has_ambiguous_address() {
+            return Some(live.next()?.0);
+        }
+        let mut near = live.clone().filter(|(_, peer)| !is_peer_up && peer.may_be(header));
+        let exact = live.find(|(_, peer)| peer.is(header));
+        Some(exact.or_else(|| near.next().filter(|_| near.next().is_none()))?.0)
+    }
+
     /// `tag` is the message's Instance Name, or empty.
     pub(crate) fn attribute(
         &mut self,
@@ -124,13 +145,21 @@ impl Peers {
             None if is_peer_up || !options.infer_instance => (BASE, Attribution::Default, None),
             None => self.infer(header),
         };
-        let mut live = self.live(header);
-        let peer = live.clone().find(|(_, peer)| peer.instance == instance).map(|(position, _)| position);
+        let peer = self.find(header, instance, is_peer_up);
         if peer.is_none() && !is_peer_up && warning.is_none() {
-            let is_renamed = attribution == Attribution::Tlv && live.any(|(_, peer)| peer.may_be(header));
+            let is_renamed = attribution == Attribution::Tlv
+                && self.live(header).any(|(_, peer)| peer.instance != instance && peer.may_be(header));
             warning = Some(if is_renamed { Warning::InstanceChanged } else { Warning::NoPeerUp });
         }
-        Ok(Resolution { instance, attribution, peer, warning })
+        let is_unclaimed = attribution == Attribution::Default && peer.is_none() && options.infer_instance;
+        let tagged_peer = if is_unclaimed { self.lone_tagged_peer(header) } else { None };
+        Ok(Resolution { instance, attribution, peer, tagged_peer, warning })
+    }
+
+    fn lone_tagged_peer(&self, header: &PeerHeader) -> Option<u32> {
+        let mut live = self.live(header).filter(|(_, peer)| peer.may_be(header));
+        let (position, peer) = live.next()?;
+        (peer.tags_routes && !peer.had_base_twin && live.next().is_none()).then_some(position)
     }
 
     fn infer(&self, header: &PeerHeader) -> (u32, Attribution, Option<Warning>) {
@@ -138,18 +167,21 @@ impl Peers {
             return (BASE, Attribution::Default, None);
         }
         let live = self.live(header).map(|(_, peer)| peer);
-        let is_exact = |peer: &Peer| (peer.asn, peer.bgp_id) == (header.asn, header.bgp_id);
-        let has_exact = live.clone().any(is_exact);
-        let has_near = live.clone().any(|peer| peer.may_be(header));
+        let has_exact = live.clone().any(|peer| peer.is(header));
+        let asn_is_enough = !header.has_ambiguous_address() && !live.clone().any(|peer| peer.may_be(header));
         let candidates = live.filter(|peer| {
             if has_exact {
-                is_exact(peer)
+                peer.is(header)
             } else {
-                peer.may_be(header) || (!has_near && peer.asn == header.asn)
+                peer.may_be(header) || (asn_is_enough && peer.asn == header.asn)
             }
         });
-        let mut named = candidates.clone().map(|peer| peer.instance).filter(|&instance| instance != BASE);
-        match (candidates.clone().any(|peer| peer.instance == BASE), named.next(), named.next()) {
+        // Where a router tags an instance, no tag means base (draft-wu-grow-bmp-multi-instance section 4.2).
+        let named = candidates.clone().filter(|peer| peer.instance != BASE && !peer.tags_routes);
+        let mut named = named.map(|peer| peer.instance);
+        let first = named.next();
+        let second = named.find(|&instance| Some(instance) != first);
+        match (candidates.clone().any(|peer| peer.instance == BASE), first, second) {
             (_, None, _) => (BASE, Attribution::Default, None),
             (true, Some(_), _) => {
                 (BASE, Attribution::Default, (!self.tags_routes).then_some(Warning::DoubtfulBase))
@@ -161,11 +193,19 @@ impl Peers {
         }
     }
 
+    pub(crate) fn note_tagged_routes(&mut self, resolution: &Resolution) {
+        if let Some(position) = resolution.peer {
+            self.list[position as usize].tags_routes = true;
+        }
+    }
+
     /// The peer that a Peer Up is about. A repeated Peer Up finds the earlier one's state.
     pub(crate) fn up(&mut self, header: &PeerHeader, instance: u32, limit: u32) -> Result<&mut Peer, Fault> {
         let key = Key::of(header);
         let mut twins = self.twins.get(&key).into_iter().flatten().copied();
-        let position = match twins.find(|&position| self.list[position as usize].instance == instance) {
+        let is_ambiguous = header.has_ambiguous_address();
+        let is_same = |peer: &Peer| peer.instance == instance && (!is_ambiguous || peer.is(header));
+        let position = match twins.find(|&position| is_same(&self.list[position as usize])) {
             Some(position) => position,
             None if self.list.len() - self.vacant.len() >= limit as usize => {
                 return Err(Fault::Limit("peers_per_router"));
@@ -181,7 +221,11 @@ impl Peers {
         };
         let peer = &mut self.list[position as usize];
         (peer.instance, peer.asn, peer.bgp_id) = (instance, header.asn, header.bgp_id);
-        Ok(peer)
+        let twins = &self.twins[&key];
+        if twins.iter().any(|&twin| self.list[twin as usize].instance == BASE) {
+            twins.iter().for_each(|&twin| self.list[twin as usize].had_base_twin = true);
+        }
+        Ok(&mut self.list[position as usize])
     }
 
     pub(crate) fn down(&mut self, header: &PeerHeader, position: u32) {

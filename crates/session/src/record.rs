@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use bmplake_wire::bgp::Layout;
+use bmplake_wire::bgp::{Framing, Layout};
 use bmplake_wire::bmp::{PeerHeader, Revision, TlvType};
 
 use crate::Span;
@@ -56,6 +56,8 @@ pub struct Source {
     pub header: PeerHeader,
     pub attribution: Attribution,
     pub vrf: Option<u32>,
+    /// Whether its Peer Up showed the peer to be in another AS than the router.
+    pub is_external: bool,
 }
 
 /// What every row of a per-peer message starts with.
@@ -80,6 +82,7 @@ pub struct RouteRun {
     /// Equal ones may be those of an earlier message.
     pub attributes: [Span; 2],
     pub two_byte_asns: bool,
+    pub framing: Framing,
     pub next_hop: Span,
     pub route_tlvs: Option<u32>,
 }
@@ -128,6 +131,8 @@ pub struct SessionEvent {
     pub kind: SessionEventKind,
     pub seq: Option<i64>,
     pub received_at: i64,
+    /// For the end, when the last whole message came.
+    pub last_message_at: Option<i64>,
     pub tlvs: Range<u32>,
 }
 

@@ -15,13 +15,13 @@ use crate::{Batch, Options, day_of};
 /// a new checkpoint version.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Session {
-    state: State,
+    pub(crate) state: State,
     /// The start of a message that has not all come yet.
-    pending: Vec<u8>,
-    position: u64,
-    last_time: i64,
+    pub(crate) pending: Vec<u8>,
+    pub(crate) position: u64,
+    pub(crate) last_time: i64,
     #[serde(skip)]
-    instructions: InstructionSet,
+    pub(crate) instructions: InstructionSet,
 }
 
 impl Session {
@@ -30,6 +30,7 @@ impl Session {
         let state = State {
             options,
             next_seq: 0,
+            last_message_at: None,
             peers: Peers::default(),
             revisions,
             last_sequence: None,
@@ -51,6 +52,11 @@ impl Session {
     /// How many bytes have been fed.
     pub fn position(&self) -> u64 {
         self.position
+    }
+
+    /// The `seq` that the next message gets.
+    pub fn next_seq(&self) -> i64 {
+        self.state.next_seq
     }
 
     pub fn last_time(&self) -> i64 {

@@ -11,6 +11,8 @@ use crate::peers::Peers;
 pub(crate) struct State {
     pub(crate) options: Options,
     pub(crate) next_seq: i64,
+    /// When the last whole message came.
+    pub(crate) last_message_at: Option<i64>,
     pub(crate) peers: Peers,
     pub(crate) revisions: RevisionSet,
     /// The last Sequence TLV's value, and its message's `seq`.

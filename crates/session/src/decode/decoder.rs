@@ -153,14 +153,18 @@ impl<'a> Decoder<'a> {
                 self.part = Some(self.part_of(UNATTRIBUTED));
                 fault.at(frame::HEADER_BYTES)
             })?;
+        Ok(self.place(subject, resolution))
+    }
+
+    pub(super) fn place(&mut self, subject: &Subject, resolution: Resolution) -> Resolved {
         let position = self.part_of(resolution.instance);
         let part = &mut self.parts.list[position];
-        let announced = || self.state.peers.list[resolution.peer? as usize].vrf.as_deref();
-        let vrf = Some(subject.table).filter(|name| !name.is_empty()).or_else(announced);
+        let peer = resolution.peer.map(|position| &self.state.peers.list[position as usize]);
+        let vrf = Some(subject.table).filter(|name| !name.is_empty()).or_else(|| peer?.vrf.as_deref());
         let vrf = vrf.map(|name| part.intern_vrf(name));
-        let source =
-            part.intern_source(Source { header: subject.header, attribution: resolution.attribution, vrf });
-        Ok(Resolved { resolution, part: position, source })
+        let (attribution, is_external) = (resolution.attribution, peer.is_some_and(|peer| peer.is_external));
+        let source = part.intern_source(Source { header: subject.header, attribution, vrf, is_external });
+        Resolved { resolution, part: position, source }
     }
 
     /// Assigns the message in hand to a subject's part.

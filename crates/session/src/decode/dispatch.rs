@@ -19,6 +19,9 @@ impl Decoder<'_> {
             }
             self.finish(Some((self.message[0], self.message[5])));
         }
+        if scan.consumed > 0 {
+            self.state.last_message_at = Some(self.now);
+        }
         self.scratch.frames = frames;
         scan
     }
@@ -37,6 +40,7 @@ impl Decoder<'_> {
             kind,
             seq: None,
             received_at: self.now,
+            last_message_at: self.state.last_message_at,
             tlvs: 0..0,
         });
     }

@@ -140,7 +140,8 @@ impl<'a> Decoder<'a> {
         });
         let part = self.part_of(BASE);
         let tlvs = self.keep(part, tlvs);
-        let event = SessionEvent { kind, seq: Some(self.state.next_seq), received_at: self.now, tlvs };
+        let seq = Some(self.state.next_seq);
+        let event = SessionEvent { kind, seq, received_at: self.now, last_message_at: None, tlvs };
         self.parts.list[part].sessions.push(event);
     }
 
@@ -186,6 +187,9 @@ impl<'a> Decoder<'a> {
         let peer = self.state.peers.up(&header, instance, self.state.options.limits.peers);
         let peer = peer.map_err(|fault| message.body.error(fault))?;
         agreed_path_ids(&header, &up).into_iter().for_each(|ids| ids.merge_into(&mut peer.path_ids));
+        if let Some(own) = up.sent.map(|open| open.asn()).filter(|&own| own != 0) {
+            peer.is_external = header.asn != 0 && header.asn != own && !header.is_loc_rib();
+        }
         if !table.is_empty() {
             peer.vrf = Some(table.into());
         }

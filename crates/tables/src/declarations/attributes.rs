@@ -2,7 +2,7 @@
 
 use bmplake_session::Span;
 use bmplake_session::record::RouteRun;
-use bmplake_wire::bgp::{Attributes, Known, NextHop, community};
+use bmplake_wire::bgp::{AttributeFaults, Attributes, Known, NextHop, community};
 use bmplake_wire::text;
 
 use super::Input;
@@ -15,6 +15,8 @@ pub(super) struct Rows {
     /// For each block, whether its AS numbers have two bytes.
     is_narrow: Vec<bool>,
     sets: Dimension<()>,
+    /// For each run, its block.
+    keys: Vec<u32>,
     next_hops: Dictionary,
     hops: Dimension<()>,
     joined: Vec<u8>,
@@ -27,6 +29,7 @@ impl Rows {
             blocks: Dictionary::with_capacity(runs * 3 / 4, runs * 64),
             is_narrow: Vec::new(),
             sets: Dimension::with_capacity(runs),
+            keys: Vec::with_capacity(runs),
             next_hops: Dictionary::default(),
             hops: Dimension::default(),
             joined: Vec::new(),
@@ -38,6 +41,7 @@ impl Rows {
     pub(super) fn push(&mut self, input: Input, run: &RouteRun, rows: u32) {
         let spans = Some((run.attributes, run.next_hop, run.two_byte_asns));
         if std::mem::replace(&mut self.last_spans, spans) == spans {
+            self.keys.push(self.keys.last().copied().unwrap_or(0));
             self.sets.extend_last(rows);
             return self.hops.extend_last(rows);
         }
@@ -54,11 +58,18 @@ impl Rows {
         if key as usize == self.is_narrow.len() {
             self.is_narrow.push(run.two_byte_asns);
         }
+        self.keys.push(key);
         self.sets.push_position(key, rows);
         self.hops.push_position(self.next_hops.bytes(&input.batch[run.next_hop]), rows);
     }
 
-    pub(super) fn columns(self, input: Input, runs: &[RouteRun], out: &mut Columns) {
+    /// Returns each row's `treat_as_withdraw`.
+    pub(super) fn columns(
+        self,
+        input: Input,
+        runs: &[RouteRun],
+        out: &mut Columns,
+    ) -> Dimension<Option<bool>> {
         let hops = self.next_hops.strings().map(|bytes| NextHop::decode(bytes).unwrap_or_default());
         let hops = &self.hops.with_entries(hops.collect());
         out.add("next_hop", ADDRESS, "Without the RD of a VPN next hop.", hops, |hop| hop.global);
@@ -70,8 +81,22 @@ impl Rows {
         let sets = sets.map(|(block, is_narrow)| {
             Attributes::index(&block[..block.len() - usize::from(is_narrow)], is_narrow)
         });
-        set_columns(input, runs, &self.sets.with_entries(sets.collect()), out);
+        let sets = self.sets.with_entries(sets.collect());
+        set_columns(input, runs, &sets, out);
+        verdicts(input, runs, &self.keys, &sets.entries)
     }
+}
+
+fn verdicts(input: Input, runs: &[RouteRun], keys: &[u32], sets: &[Attributes]) -> Dimension<Option<bool>> {
+    let faults: Vec<_> = sets.iter().map(AttributeFaults::of).collect();
+    let mut verdicts = Dimension::default();
+    for (run, &key) in runs.iter().zip(keys) {
+        let source = &input.part.sources[run.row_header.source as usize];
+        let verdict = (!run.layout.withdrawn)
+            .then(|| faults[key as usize].treat_as_withdraw(run.framing, &source.header, source.is_external));
+        verdicts.push_keyed(verdict.map_or(2, i64::from), run.routes.max(1), || verdict);
+    }
+    verdicts
 }
 
 fn set_columns(input: Input, runs: &[RouteRun], sets: &Dimension<Attributes>, out: &mut Columns) {

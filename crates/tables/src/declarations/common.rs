@@ -37,6 +37,21 @@ pub(super) fn tlv_values<'a>(
     tlvs.iter().filter(is_wanted).map(move |tlv| &input.batch[tlv.value])
 }
 
+/// A distinguisher's type field (RFC 4364 section 4.2).
+pub(super) fn rd_type([high, low, ..]: [u8; 8]) -> u16 {
+    u16::from_be_bytes([high, low])
+}
+
+fn peer_rd(source: &Source) -> Option<[u8; 8]> {
+    Some(source.header.distinguisher).filter(|rd| *rd != [0; 8])
+}
+
+/// Apart from the other peer columns, since a column keeps its position and new ones go last.
+pub(super) fn peer_rd_type_column(sources: &Dimension<&Source>, out: &mut Columns) {
+    let doc = "The type field of `peer_rd`.";
+    out.add("peer_rd_type", INT32, doc, sources, |source| peer_rd(source).map(rd_type));
+}
+
 /// The columns of every table.
 pub(super) struct Stamps {
     seqs: NumberRuns,
@@ -103,9 +118,7 @@ impl<'a> RowHeaders<'a> {
         stamps.columns(input, out);
         let doc = "`global`, `rd`, `local`, `loc-rib`, `global-interface` or `rd-interface`.";
         out.add("peer_type", TEXT, doc, &sources, |source| source.header.peer_type.name());
-        out.add("peer_rd", RD, "The peer distinguisher. NULL when zero.", &sources, |source| {
-            Some(source.header.distinguisher).filter(|rd| *rd != [0; 8])
-        });
+        out.add("peer_rd", RD, "The peer distinguisher. NULL when zero.", &sources, |source| peer_rd(source));
         out.add("peer_address", ADDRESS, "NULL for Loc-RIB.", &sources, |source| {
             source.header.peer_address()
         });

@@ -26,6 +26,14 @@ struct Detail<'a> {
     described: Option<Box<Description>>,
 }
 
+fn described<'d>(detail: &'d Option<Detail>) -> Option<&'d Description> {
+    detail.as_ref()?.described.as_deref()
+}
+
+fn rd(detail: &Option<Detail>) -> Option<[u8; 8]> {
+    detail.as_ref()?.nlri.rd.copied().or_else(|| described(detail)?.rd)
+}
+
 /// A run's attributes in one piece.
 fn attribute_block(input: Input, run: &RouteRun) -> Vec<u8> {
     run.attributes.map(|span| &input.batch[span]).concat()
@@ -124,17 +132,13 @@ impl<'a> Rows<'a> {
         self.addresses.push(prefix.sortable().to_be_bytes());
     }
 
-    pub(super) fn columns(self, out: &mut Columns) {
+    /// Returns the type of each row's distinguisher.
+    pub(super) fn columns(self, out: &mut Columns) -> Dimension<Option<u16>> {
         let (details, widths) = (&self.details, vec![16; self.addresses.len()]);
         let texts = Plain { nulls: self.nulls.clone(), numbers: self.text_lengths, bytes: self.texts.into() };
         let addresses =
             Plain { nulls: self.nulls, numbers: widths, bytes: self.addresses.as_flattened().into() };
-        fn described<'d>(detail: &'d Option<Detail>) -> Option<&'d Description> {
-            detail.as_ref()?.described.as_deref()
-        }
-        out.add("rd", RD, "The route distinguisher in the NLRI.", details, |detail| {
-            detail.as_ref()?.nlri.rd.copied().or_else(|| described(detail)?.rd)
-        });
+        out.add("rd", RD, "The route distinguisher in the NLRI.", details, rd);
         out.add("path_id", INT64, "The ADD-PATH identifier.", details, |detail| {
             detail.as_ref()?.nlri.path_id
         });
@@ -152,5 +156,7 @@ impl<'a> Rows<'a> {
         out.add("nlri_detail", TEXT, "Its fields, as JSON.", details, |detail| {
             serde_json::to_string(Some(&described(detail)?.fields).filter(|fields| !fields.is_empty())?).ok()
         });
+        let types = details.entries.iter().map(|detail| rd(detail).map(rd_type)).collect();
+        self.details.with_entries(types)
     }
 }

@@ -26,7 +26,7 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
     let events = &input.part.peers[records];
     let mut row_headers = RowHeaders::with_capacity(events.len());
     events.iter().for_each(|event| row_headers.push(input, event.row_header, 1));
-    row_headers.columns(input, out);
+    let sources = row_headers.columns(input, out);
     let rows = events.iter().map(|event| {
         let body = Reader::new(&input.batch[event.body]);
         Row {
@@ -53,6 +53,7 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
         };
         tlv_list(input, row.tlvs.iter().filter(move |tlv| !is_shown(tlv)))
     });
+    peer_rd_type_column(&sources, out);
 }
 
 fn up_columns<'a>(rows: &[Row<'a>], out: &mut Columns) {

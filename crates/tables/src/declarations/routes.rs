@@ -48,9 +48,13 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
     out.add("afi", INT32, "The address family.", &kinds, |(_, family)| family.afi);
     out.add("safi", INT32, "The subsequent address family.", &kinds, |(_, family)| family.safi);
 
-    nlri.columns(out);
-    paths.columns(input, runs, out);
+    let rd_types = nlri.columns(out);
+    let verdicts = paths.columns(input, runs, out);
     tlv_columns(input, route_tlvs, out);
+    peer_rd_type_column(&sources, out);
+    out.add("rd_type", INT32, "The type field of `rd`.", &rd_types, |&rd_type| rd_type);
+    let doc = "Whether an announcement has [a fault](protocols.md#treat-as-withdraw) that RFC 7606 treats as a withdrawal.";
+    out.add("treat_as_withdraw", BOOL, doc, &verdicts, |&verdict| verdict);
 }
 
 /// Loads that depend on nothing overlap, where the same misses among branches would come in turn.

@@ -50,4 +50,6 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
         let is_unknown = move |tlv: &&TlvRef| tlv.kind.enterprise.is_some() || tlv.kind.number > last_known;
         tlv_list(input, part.tlvs(&event.tlvs).iter().filter(is_unknown))
     });
+    let doc = "For `end`, the `received_at` of the session's last whole message. NULL if it had none.";
+    out.add("last_message_at", TIME, doc, events, |event| event.last_message_at);
 }

@@ -20,7 +20,7 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
             row_headers.push(input, report.row_header, (stats.len() - before) as u32);
         }
     }
-    row_headers.columns(input, out);
+    let sources = row_headers.columns(input, out);
 
     let stats = &*stats;
     out.add("stat_type", INT32, "The type's number.", stats, |stat| stat.0.kind.number);
@@ -41,4 +41,5 @@ pub(super) fn fill(input: Input, records: Range<usize>, out: &mut Columns) {
         stats,
         |stat| stat.value().is_none().then(|| stat.0.bytes()),
     );
+    peer_rd_type_column(&sources, out);
 }

@@ -75,17 +75,29 @@ const RULES: [(Known, u8, u16, u16, u16); 17] = [
     (Known::PrefixSid, 40, 0, u16::MAX, 0),
 ];
 
+/// The Optional and Transitive bits, for the attributes where a conflict is a fault (RFC 7606
+/// section 3c). AIGP is not one (RFC 7311 section 3.2), nor are the multiprotocol attributes (5.3).
+pub(super) const fn category(code: u8) -> Option<u8> {
+    match code {
+        1..=3 | 5 | 6 => Some(0x40),
+        4 | 9 | 10 | 24 | 29 => Some(0x80),
+        7 | 8 | 16..=18 | 22 | 23 | 25 | 27 | 32 | 35 | 40 | 128 => Some(0xc0),
+        _ => None,
+    }
+}
+
 /// The slot of unknown and repeated attributes.
 const SPARE: usize = RULES.len();
 
-/// By type code: the slot, and the rest of the rule. A table spares a branch that cannot be predicted.
-static BY_CODE: [(u8, u16, u16, u16); 256] = {
-    let mut table = [(SPARE as u8, 0, u16::MAX, 0); 256];
+/// By type code: the slot, the category and the lengths. A table spares a branch that cannot be predicted.
+static BY_CODE: [(u8, u8, u16, u16, u16); 256] = {
+    let mut table = [(SPARE as u8, 0, 0, u16::MAX, 0); 256];
     let mut slot = 0;
     while slot < RULES.len() {
         let (known, code, least, greatest, clear) = RULES[slot];
         assert!(known as usize == slot);
-        table[code as usize] = (slot as u8, least, greatest, clear);
+        let category = if let Some(category) = category(code) { category } else { 0 };
+        table[code as usize] = (slot as u8, category, least, greatest, clear);
         slot += 1;
     }
     table
@@ -113,6 +125,8 @@ pub struct Attributes<'a> {
     present: u32,
     /// The known attributes that are malformed or repeated.
     faulty: u32,
+    /// The attributes that are empty, or whose flags are not those of their category.
+    unusual: u32,
     pub(super) two_byte_asns: bool,
 }
 
@@ -134,7 +148,8 @@ impl<'a> Attributes<'a> {
         two_byte_asns: bool,
         mut multiprotocol: impl FnMut(usize, u8),
     ) -> Self {
-        let mut this = Self { block, values: [0; SPARE + 1], present: 0, faulty: 0, two_byte_asns };
+        let mut this =
+            Self { block, values: [0; SPARE + 1], present: 0, faulty: 0, unusual: 0, two_byte_asns };
         let (mut at, mut seen, mut repeated, mut malformed) = (0, 0u32, 0, 0);
         while let Some(&[flags, code, high]) = block.get(at..).and_then(<[u8]>::first_chunk) {
             let (mut start, mut length) = (at + 3, u16::from(high));
@@ -148,12 +163,13 @@ impl<'a> Attributes<'a> {
             if matches!(code, MP_REACH | MP_UNREACH) {
                 multiprotocol(at, code);
             } else {
-                let (slot, least, greatest, clear) = BY_CODE[usize::from(code)];
+                let (slot, category, least, greatest, clear) = BY_CODE[usize::from(code)];
                 let (bit, is_repeat) = (1 << slot, seen & 1 << slot != 0);
                 let is_bad = (length < least) | (length > greatest) | (length & clear != 0);
                 this.values[if is_repeat { SPARE } else { usize::from(slot).min(SPARE) }] =
                     u32::from(start as u16) | u32::from(length) << 16;
                 malformed |= bit * u32::from(is_bad & !is_repeat);
+                this.unusual |= bit * u32::from((length == 0) | (flags & 0xc0 != category));
                 repeated |= seen & bit;
                 seen |= bit;
             }
@@ -200,6 +216,12 @@ impl<'a> Attributes<'a> {
     #[inline]
     pub(super) fn faulty(&self) -> Option<u8> {
         RULES.get(self.faulty.trailing_zeros() as usize).map(|rule| rule.1)
+    }
+
+    /// Whether each attribute is known, well formed, rightly flagged and not empty.
+    #[inline]
+    pub(super) fn is_ordinary(&self) -> bool {
+        self.unusual | self.present & Self::OTHERS == 0
     }
 
     /// The [`Known::bit`] of each attribute that is there and well formed.

@@ -9,6 +9,7 @@ mod nlri;
 mod notification;
 mod open;
 mod srv6;
+mod treat_as_withdraw;
 mod update;
 
 pub use as_path::AsPath;
@@ -19,4 +20,5 @@ pub use nlri::{Family, Layout, Nlri, NlriSummary, Prefix};
 pub use notification::Notification;
 pub use open::{AddPath, Capability, Open};
 pub use srv6::ServiceSid;
-pub use update::{Field, SoundAttributes, Update};
+pub use treat_as_withdraw::AttributeFaults;
+pub use update::{Field, Framing, SoundAttributes, Update};

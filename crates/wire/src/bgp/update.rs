@@ -17,6 +17,17 @@ pub struct Field<'a> {
     pub nlri: Reader<'a>,
 }
 
+/// What an UPDATE's layout adds to its attributes, for RFC 7606.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Framing {
+    /// It announces routes in the NLRI field, so it needs NEXT_HOP.
+    Classic,
+    /// It announces none outside MP_REACH_NLRI.
+    Multiprotocol,
+    /// An attribute overruns the others.
+    Overrun,
+}
+
 /// Attributes that had no fault and no routes in them. A router that sends one route to a message repeats them.
 #[derive(Default)]
 pub struct SoundAttributes<'a> {
@@ -39,7 +50,7 @@ pub struct Update<'a> {
     pub two_byte_asns: bool,
     /// The type of an attribute that is malformed or repeated.
     pub faulty_attribute: Option<u8>,
-    /// Where an attribute overruns the others. The routes found are still good (RFC 7606 section 4).
+    /// Where an attribute overruns the others. The routes can still be found (RFC 7606 section 4).
     pub attribute_overrun: Option<usize>,
 }
 
@@ -98,6 +109,15 @@ impl<'a> Update<'a> {
             faulty_attribute: index.faulty(),
             attribute_overrun: (whole.len() < block.len()).then(|| block.offset() + whole.len()),
         })
+    }
+
+    #[inline(always)]
+    pub fn framing(&self) -> Framing {
+        match (self.attribute_overrun, self.announced.is_empty()) {
+            (Some(_), _) => Framing::Overrun,
+            (None, true) => Framing::Multiprotocol,
+            (None, false) => Framing::Classic,
+        }
     }
 
     /// The family whose End-of-RIB this is (RFC 4724 section 2).

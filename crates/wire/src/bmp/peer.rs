@@ -155,6 +155,16 @@ impl PeerHeader {
         self.ip(self.address)
     }
 
+    /// Whether other peers may have the same address: it is link-local, and no interface goes with it.
+    pub fn has_ambiguous_address(&self) -> bool {
+        self.interface.is_none()
+            && match self.peer_address() {
+                Some(IpAddr::V4(address)) => address.is_link_local(),
+                Some(IpAddr::V6(address)) => address.is_unicast_link_local(),
+                None => false,
+            }
+    }
+
     /// An address field of this peer. Loc-RIB has none.
     pub fn ip(&self, field: [u8; 16]) -> Option<IpAddr> {
         let [padding @ .., a, b, c, d] = field;
