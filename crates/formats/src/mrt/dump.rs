@@ -61,7 +61,7 @@ pub(super) fn version_2(
         let nlri = [shared_id, own_id.rest(), nlri].concat();
         // One bad entry does not cost the others.
         match (peer, announcement(family, &nlri, record.sized_u16("the attributes")?)) {
-            (Ok(peer), Ok(update)) => bmp.update(&peer.at(originated, 0), None, &update, path_ids),
+            (Ok(peer), Ok(update)) => bmp.view_entry(peer.at(originated, 0), &update, path_ids),
             _ => outcome = Err(Skip::Malformed),
         }
     }
@@ -77,7 +77,7 @@ pub(super) fn view_name(mut record: Reader<'_>) -> Option<&[u8]> {
 fn read_index(mut record: Reader, index: &mut PeerIndex, bmp: &mut BmpEncoder) -> Result<(), Error> {
     index.clear();
     bmp.bgp_id = record.u32("the collector's identifier")?;
-    record.sized_u16("the view's name")?;
+    bmp.views.start(record.sized_u16("the view's name")?.rest());
     for _ in 0..record.u16("the peer count")? {
         let (kind, bgp_id) = (record.u8("the peer type")?, record.u32("the peer's identifier")?.into());
         let peer = bmp.peer(address(&mut record, kind & 1 != 0)?, asn(&mut record, kind & 2 != 0)?);

@@ -1,6 +1,7 @@
 //! MRT (RFC 6396, RFC 8050): read as a BMP session, and written from rows.
 
 mod dump;
+mod peers;
 mod read;
 mod record;
 mod route;
