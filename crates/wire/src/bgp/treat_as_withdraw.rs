@@ -43,6 +43,10 @@ impl AttributeFaults {
         if matches!(header.rib(), Rib::OutPre | Rib::Loc) || header.address == [0; 16] {
             excused |= NO_NEXT_HOP | NO_ORIGIN_OR_PATH;
         }
+        // FRR reports IPv4 routes without a next hop. It has accepted them, so the UPDATE had one.
+        if header.rib() != Rib::InPre {
+            excused |= NO_NEXT_HOP;
+        }
         match framing {
             Framing::Overrun => return true,
             // NEXT_HOP is then ignored (RFC 4760 section 3).
