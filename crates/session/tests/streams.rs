@@ -106,3 +106,13 @@ fn a_clock_that_steps_back_is_held_still() {
     let times: Vec<_> = batch.parts()[0].messages.iter().map(|message| message.received_at).collect();
     assert_eq!(times, [50, 50, 60]);
 }
+
+#[test]
+fn a_read_that_completes_no_message_is_not_the_last_message() {
+    let (mut session, mut batch) = (Session::new(Options::default()), Batch::default());
+    session.feed(&message((4, 0)), 10, &mut batch).unwrap();
+    session.feed(&message((4, 0))[..3], 20, &mut batch).unwrap();
+    assert_eq!(session.next_seq(), 1);
+    session.end(EndReason::Timeout, 30, &mut batch);
+    assert_eq!(batch.parts()[0].sessions.last().unwrap().last_message_at, Some(10));
+}
