@@ -23,13 +23,14 @@ impl Change {
         Self { root, router, added: Vec::new(), removed: BTreeSet::new() }
     }
 
-    /// Has `write` make a new file at the path that it is given, and returns that path.
-    pub fn add(&mut self, id: FileId, write: impl FnOnce(&std::path::Path) -> Result<()>) -> Result<PathBuf> {
+    /// Has `write` make a new file at the path that it is given, and returns its entry.
+    pub fn add(&mut self, id: FileId, write: impl FnOnce(&std::path::Path) -> Result<()>) -> Result<Entry> {
         let path = self.root.join(id.pending_path(&self.router));
         path.parent().map_or(Ok(()), fs::create_dir_all).at("create", &path)?;
         write(&path)?;
-        self.added.push(Entry { is_pending: true, ..Entry::describe(id, &path)? });
-        Ok(path)
+        let entry = Entry { is_pending: true, ..Entry::describe(id, &path)? };
+        self.added.push(entry.clone());
+        Ok(entry)
     }
 
     /// For a lost file, this ends the loss.

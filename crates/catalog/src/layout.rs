@@ -177,6 +177,19 @@ impl FileId {
         self.name.starts_with(MERGED)
     }
 
+    /// Whether it is a snapshot that the first release made, under an older rule and in the order of its peers.
+    pub fn is_old_snapshot(&self) -> bool {
+        self.directory.dataset == Dataset::Snapshots && self.name.matches('.').count() < 2
+    }
+
+    /// Whether its rows are in the order of their prefixes.
+    pub fn is_by_prefix(&self) -> bool {
+        match self.directory.dataset {
+            Dataset::Snapshots => !self.is_old_snapshot(),
+            other => other == Dataset::ROUTES && self.is_merged(),
+        }
+    }
+
     /// Whether upkeep made it from other files.
     pub(crate) fn is_derived(&self) -> bool {
         self.directory.dataset == Dataset::Snapshots
@@ -208,6 +221,16 @@ pub fn date_of(day: i64) -> Date {
 /// The UTC day of a time in Unix microseconds.
 pub fn date_at(micros: i64) -> Date {
     date_of(bmplake_session::day_of(micros))
+}
+
+/// The first microsecond of a UTC day.
+pub fn start_of(date: Date) -> i64 {
+    date.duration_since(jiff::civil::date(1970, 1, 1)).as_micros() as i64
+}
+
+/// Its last.
+pub fn end_of(date: Date) -> i64 {
+    start_of(date) + 86_400_000_000 - 1
 }
 
 /// The `router` column for a name.

@@ -19,3 +19,10 @@ CREATE OR REPLACE MACRO bmplake_abandoned() AS TABLE
         make_timestamptz(regexp_extract(content, '"complete_until":(\d+)', 1)::BIGINT) AS complete_until
     FROM read_text(bmplake_root() || '/collectors/*.json')
     WHERE try_cast(regexp_extract(content, '"overdue_at":(\d+)', 1) AS BIGINT) < epoch_us(now());
+
+-- The time of the last message of each session in the relation that `wanted` names.
+CREATE OR REPLACE MACRO bmplake_last_heard(wanted) AS TABLE
+    SELECT session_id, max(received_at) AS heard_at
+    FROM messages SEMI JOIN query_table(wanted) USING (router, session_id)
+    WHERE version IS NOT NULL
+    GROUP BY session_id;

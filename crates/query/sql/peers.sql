@@ -1,116 +1,158 @@
+-- Sessions that were open together report the same flaps. So this is the greatest sum over sessions that were not.
+CREATE OR REPLACE MACRO bmplake_flaps(spans) AS coalesce(list_reduce(
+    list_sort(spans).apply(lambda span: [span]),
+    lambda sums, next: sums || [{
+        until: next[1].until,
+        since: next[1].since,
+        flaps: greatest(sums[-1].flaps, next[1].flaps + coalesce(list_max(sums.filter(lambda sum: sum.until < next[1].since).apply(lambda sum: sum.flaps)), 0))
+    }]
+)[-1].flaps, 0);
+
 -- A row per peer and view, at t or as last known. A peer without routes has one row, whose `rib` is NULL.
 CREATE OR REPLACE MACRO peer_status(t := NULL) AS TABLE
     WITH
-    begun AS NOT MATERIALIZED (FROM bmplake_sessions(t)),
-    views AS MATERIALIZED (
+    begun AS MATERIALIZED (FROM bmplake_sessions(t, true)),
+    facts AS NOT MATERIALIZED (
         SELECT
-            router, instance, session_id, peer_type, peer_rd, peer_address, peer_interface,
-            bmplake_peer(peer_type, peer_rd, peer_address, peer_interface) AS peer,
-            bmplake_loc_id(peer_type, peer_bgp_id) AS loc_id,
-            rib,
-            max(peer_asn) AS peer_asn, max(peer_bgp_id) AS peer_bgp_id, max(vrf) AS vrf,
-            min(seq) AS first_seq, min(received_at) AS first_at,
-            count(*) FILTER (action = 'announce') AS routes,
-            count(DISTINCT 256 * afi + safi) = count(DISTINCT 256 * afi + safi) FILTER (action = 'end-of-rib') AS end_of_rib
-        FROM bmplake_state(t)
-        GROUP BY ALL
-    ),
-    reported AS NOT MATERIALIZED (
-        SELECT
-            router, instance, session_id, peer_type, peer_rd, peer_address, peer_interface,
-            bmplake_peer(peer_type, peer_rd, peer_address, peer_interface) AS peer,
-            bmplake_loc_id(peer_type, peer_bgp_id) AS loc_id,
-            peer_asn, peer_bgp_id, vrf, seq, received_at, event,
-            bmplake_reason(down_reason, notification_code_name, notification_subcode_name, shutdown_message) AS reason
-        FROM peers
-        WHERE received_at <= bmplake_time(t) AND instance <> '_unattributed'
+            router, instance, session_id, {{peer}}, peer_id, peer_rd_type, {{speaker}}, vrf, seq, received_at,
+            CASE WHEN is_new_connection THEN 'new' WHEN down_reason_code = {{unmonitored}} THEN 'unmonitored' ELSE event END AS event,
+            if(is_new_connection, 'new-connection',
+                bmplake_reason(down_reason, notification_code_name, notification_subcode_name, shutdown_message)) AS reason
+        FROM bmplake_events(t)
         -- A peer that sends routes is up, with or without a Peer Up.
         UNION ALL BY NAME
-        SELECT * EXCLUDE (rib, first_seq, first_at, routes, end_of_rib),
-            first_seq AS seq, first_at AS received_at, 'up' AS event
-        FROM views
+        SELECT
+            router, instance, session_id, {{peer}}, peer_id, peer_rd_type, {{speaker}}, vrf, {{table}},
+            path_id IS NOT NULL AS has_path_ids, counts, min(seq) AS seq, min(received_at) AS received_at,
+            count(*) FILTER (stands AND action = 'announce') AS routes, bool_or(stands AND action = 'end-of-rib') AS has_end_of_rib
+        FROM bmplake_rows(t)
+        GROUP BY ALL
     ),
-    -- An event whose Loc-RIB ID is zero counts for each ID that is known.
+    -- An event whose Loc-RIB ID is zero counts for each ID that is known, and a row without a type for the lowest.
     identified AS NOT MATERIALIZED (
-        SELECT * EXCLUDE (ids, loc_id), unnest(if(loc_id = '0.0.0.0' AND ids IS NOT NULL, ids, [loc_id])) AS loc_id
+        SELECT
+            * EXCLUDE (ids, peer_id),
+            unnest(if(peer_id = '0.0.0.0' AND event IS NOT NULL AND ids IS NOT NULL, ids, [peer_id])) AS peer_id
         FROM (
-            SELECT *, list(DISTINCT loc_id) FILTER (loc_id <> '0.0.0.0')
-                OVER (PARTITION BY router, instance, peer_address, peer) AS ids
-            FROM reported
+            SELECT
+                * REPLACE (coalesce(peer_rd_type, min(peer_rd_type) OVER place) AS peer_rd_type),
+                list(DISTINCT peer_id) FILTER (peer_id <> '0.0.0.0') OVER (PARTITION BY router, instance, {{peer}}, peer_rd_type) AS ids
+            FROM facts
+            WINDOW place AS (PARTITION BY router, instance, {{peer}})
         )
     ),
-    events AS NOT MATERIALIZED (
-        SELECT *, coalesce(max(seq) FILTER (event = 'down')
-            OVER (PARTITION BY router, instance, session_id, peer_address, peer, loc_id), -1) AS last_down
-        FROM identified JOIN begun USING (router, session_id)
+    ordered AS NOT MATERIALIZED (
+        SELECT
+            *,
+            max(seq) FILTER (event <> 'up') OVER own AS last_reset,
+            coalesce(
+                arg_max(event, seq) OVER (own ORDER BY seq ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) IN ('up', 'new'),
+                min(seq) FILTER (event IS NULL) OVER own < seq
+            ) AS was_up
+        FROM identified
+        WINDOW own AS (PARTITION BY router, instance, session_id, {{peer}}, peer_id, peer_rd_type)
+    ),
+    -- What one session says of one peer.
+    reports AS NOT MATERIALIZED (
+        SELECT
+            router, instance, session_id, {{peer}}, peer_id, peer_rd_type, live, started_at, ended_at, effective_end, precedence,
+            coalesce(arg_max({{unless_zero peer_asn}}, seq), 0) AS asn,
+            coalesce(arg_max({{unless_zero peer_bgp_id}}, seq), '0.0.0.0') AS bgp_id,
+            arg_max(vrf, seq) AS last_vrf,
+            list(struct_pack(session_id, {{table}}, has_path_ids, routes, has_end_of_rib)) FILTER (counts) AS parts,
+            coalesce(arg_max(event, seq) IN ('up', 'new'), true) OR coalesce(bool_or(routes > 0 OR has_end_of_rib), false) AS is_up,
+            CASE WHEN NOT is_up THEN arg_max(event, seq) WHEN live THEN 'up' ELSE 'unknown' END AS state,
+            CASE
+                WHEN NOT is_up THEN max(received_at) FILTER (event IS NOT NULL)
+                WHEN NOT live THEN ended_at
+                -- Of repeated Peer Ups the first counts.
+                ELSE min(received_at) FILTER (last_reset IS NULL OR event IN ('up', 'new') AND seq >= last_reset)
+            END AS since,
+            count(*) FILTER (was_up AND event IN ('down', 'new')) AS flaps,
+            max(received_at) FILTER (event IN ('down', 'new')) AS last_down_at,
+            max(received_at) FILTER (event <> 'up') AS last_reset_at,
+            max((received_at, seq, reason)) FILTER (reason IS NOT NULL) AS last_reason,
+            parts IS NOT NULL OR live AND bgp_id <> '0.0.0.0' AS is_current
+        FROM ordered JOIN begun USING (router, session_id)
+        GROUP BY router, instance, session_id, {{peer}}, peer_id, peer_rd_type, live, started_at, ended_at, effective_end, precedence
+    ),
+    -- Current sessions that give one address another AS or BGP ID have peers of their own. The rest is the past of one.
+    told_apart AS NOT MATERIALIZED (
+        SELECT *, if(
+            bool_or(is_current) OVER (PARTITION BY router, instance, {{peer}}, peer_id, peer_rd_type, asn, bgp_id),
+            (asn, bgp_id),
+            arg_max((asn, bgp_id), (is_current, precedence)) OVER (PARTITION BY router, instance, {{peer}}, peer_id, peer_rd_type)
+        ) AS speaker
+        FROM reports
     ),
     states AS NOT MATERIALIZED (
         SELECT
-            router, instance, peer_type, peer_rd, peer_address, peer_interface, peer, loc_id,
-            arg_max(peer_asn, (precedence, seq)) AS peer_asn,
-            arg_max(peer_bgp_id, (precedence, seq)) AS peer_bgp_id,
-            arg_max(vrf, (precedence, seq)) AS vrf,
-            arg_max(CASE WHEN event = 'down' THEN 'down' WHEN live THEN 'up' ELSE 'unknown' END, (precedence, seq)) AS state,
-            -- Of repeated Peer Ups the first counts.
-            arg_max(
-                if(event = 'down', received_at, coalesce(ended_at, received_at)), (precedence, seq > last_down, -seq)
-            ) FILTER (seq >= last_down) AS since,
-            count(*) FILTER (event = 'down') AS flaps,
-            max(received_at) FILTER (event = 'down') AS last_down_at,
-            arg_max(reason, (received_at, seq)) AS last_reason
-        FROM events
-        GROUP BY router, instance, peer_type, peer_rd, peer_address, peer_interface, peer, loc_id
+            router, instance, {{peer}}, peer_id, peer_rd_type, speaker[1] AS peer_asn, speaker[2] AS peer_bgp_id,
+            arg_max(last_vrf, precedence) AS vrf,
+            arg_max(state, precedence) AS state,
+            arg_max_null(since, precedence) AS since,
+            list({until: if(live, TIMESTAMPTZ 'infinity', effective_end), since: started_at, flaps: flaps}) FILTER (flaps > 0) AS spans,
+            max(last_down_at) AS last_down_at, max(last_reset_at) AS last_reset_at, max(last_reason)[3] AS last_reason,
+            list(session_id) FILTER (live OR parts IS NOT NULL) AS session_ids,
+            coalesce(flatten(list(parts) FILTER (parts IS NOT NULL)), []) AS all_parts,
+            list_distinct(all_parts.filter(lambda p: p.routes > 0 OR p.has_end_of_rib).apply(lambda p: p.rib)) AS views
+        FROM told_apart
+        GROUP BY router, instance, {{peer}}, peer_id, peer_rd_type, speaker
+    ),
+    by_view AS NOT MATERIALIZED (
+        SELECT *, all_parts.filter(lambda p: p.rib = view) AS parts
+        FROM (SELECT *, bmplake_flaps(spans) AS flaps, unnest(if(len(views) = 0, [NULL], views)) AS view FROM states)
     ),
     gauges AS NOT MATERIALIZED (
         SELECT
-            router, instance, session_id, rib, afi, safi,
-            bmplake_peer(peer_type, peer_rd, peer_address, peer_interface) AS peer,
-            bmplake_loc_id(peer_type, peer_bgp_id) AS loc_id,
+            router, instance, session_id, {{peer}}, {{peer_id}} AS peer_id, peer_rd_type, rib, afi, safi,
             max(seq) AS last_seq, max(received_at) AS received_at, arg_max(value, seq) AS value
         FROM stats
         JOIN (
             SELECT router, session_id, bmplake_day(least(ended_at, bmplake_time(t), now())) - unnest([0, 1]) AS date
-            FROM begun WHERE live OR session_id IN (SELECT session_id FROM views)
+            FROM begun WHERE live OR t IS NULL
         ) USING (router, session_id, date)
-        WHERE received_at <= bmplake_time(t) AND stat_enterprise IS NULL
+        WHERE received_at <= bmplake_time(t) AND stat_enterprise IS NULL AND value IS NOT NULL
             AND (stat_type BETWEEN 7 AND 10 OR stat_type BETWEEN 14 AND 21)
         GROUP BY ALL
     ),
     -- A router has one gauge for all families, or one for each, which may come in reports of their own.
-    reports AS MATERIALIZED (
-        SELECT
-            router, instance, session_id, rib, peer, loc_id, max(last_seq) AS seq, max(received_at) AS received_at,
-            coalesce(max(value) FILTER (afi IS NULL), sum(value))::BIGINT AS value
-        FROM gauges
+    totals AS NOT MATERIALIZED (
+        SELECT router, instance, {{peer}}, list({
+            time: received_at, seq: seq, is_named: rib IS NOT NULL, value: value,
+            rib: rib, session_id: session_id, peer_id: peer_id, peer_rd_type: peer_rd_type
+        }) AS totals
+        FROM (
+            SELECT
+                router, instance, session_id, {{peer}}, peer_id, peer_rd_type, rib, max(last_seq) AS seq, max(received_at) AS received_at,
+                try_cast(coalesce(max(value) FILTER (afi IS NULL), sum(value)) AS BIGINT) AS value
+            FROM gauges
+            GROUP BY ALL
+        )
         GROUP BY ALL
     ),
     -- Types 7 and 9 name no view: they go with the one before policy, or else the one after.
-    counted AS NOT MATERIALIZED (
-        SELECT
-            v.router, v.instance, v.peer, v.loc_id, v.rib, v.routes, v.end_of_rib,
-            arg_max(g.value, (g.seq, g.rib IS NOT NULL)) AS router_gauge, max(g.received_at) AS gauge_at
-        FROM (
-            SELECT *, rib = max(rib) FILTER (rib LIKE 'in-%') OVER (PARTITION BY router, instance, peer) AS first_in
-            FROM views
-        ) v
-        LEFT JOIN reports g
-            ON g.router = v.router AND g.instance = v.instance AND g.session_id = v.session_id AND g.peer = v.peer
-            AND bmplake_id_fits(v.loc_id, g.loc_id) AND coalesce(g.rib = v.rib, v.first_in)
-        GROUP BY v.router, v.instance, v.session_id, v.peer, v.loc_id, v.rib, v.routes, v.end_of_rib
-        -- A peer that has sent us no routes may have some by the router's count.
-        UNION ALL
-        SELECT router, instance, peer, loc_id, NULL, 0, false, max(value), max(received_at)
-        FROM reports ANTI JOIN views USING (router, instance, peer, loc_id)
-        GROUP BY ALL
+    -- A peer that has sent us no routes may have some by the router's count.
+    gauged AS NOT MATERIALIZED (
+        SELECT v.*, list_max(totals.filter(lambda g:
+            list_contains(session_ids, g.session_id) AND {{is_about g v}}
+            AND (view IS NULL OR coalesce(g.rib, list_max(views.filter(lambda name: name LIKE 'in-%'))) = view)
+        )) AS gauge
+        FROM by_view v LEFT JOIN totals s ON s.router = v.router AND s.instance = v.instance AND {{same_peer s v}}
     )
     SELECT
-        router, instance, peer_type, peer_rd, peer_address, peer_interface, peer_asn,
-        if(loc_id = '', peer_bgp_id, loc_id) AS peer_bgp_id,
+        router, instance, {{peer}}, peer_asn, if(peer_type = 'loc-rib', peer_id, peer_bgp_id) AS peer_bgp_id,
         vrf, state, since,
         if(state = 'up', date_trunc('second', coalesce(t::TIMESTAMPTZ, now())) - date_trunc('second', since), NULL) AS uptime,
-        flaps, last_down_at, last_reason, rib,
-        coalesce(routes, 0) AS routes,
-        coalesce(end_of_rib, false) AS end_of_rib,
-        if(gauge_at < last_down_at, NULL, router_gauge) AS router_gauge,
-        if(gauge_at < last_down_at, NULL, gauge_at) AS gauge_at
-    FROM states LEFT JOIN counted USING (router, instance, peer, loc_id);
+        flaps, last_down_at, last_reason, view AS rib,
+        coalesce(list_sum(parts.apply(lambda p: p.routes)), 0)::BIGINT AS routes,
+        view IS NOT NULL AND len(parts.filter(lambda p:
+            p.routes > 0 AND len(parts.filter(lambda q: q.has_end_of_rib AND q.afi = p.afi AND q.safi = p.safi)) = 0
+        )) = 0 AS end_of_rib,
+        if(gauge.time < last_reset_at, NULL, gauge.value) AS router_gauge,
+        if(gauge.time < last_reset_at, NULL, gauge.time) AS gauge_at,
+        peer_rd_type,
+        if(len(parts.filter(lambda p: p.routes > 0 AND NOT p.has_path_ids AND len(parts.filter(lambda q:
+            q.has_path_ids AND q.session_id = p.session_id AND q.afi = p.afi AND q.safi = p.safi
+        )) > 0)) > 0, 'some routes came without their path identifier, and may since have been withdrawn', NULL) AS doubt
+    FROM gauged;

@@ -12,3 +12,8 @@ CREATE OR REPLACE MACRO bmplake_abandoned() AS TABLE
     SELECT
         unnest(getvariable('bmplake_abandoned_sessions')::VARCHAR[]) AS session_id,
         make_timestamptz(unnest(getvariable('bmplake_abandoned_at')::BIGINT[])) AS complete_until;
+
+CREATE OR REPLACE MACRO bmplake_last_heard(wanted) AS TABLE
+    SELECT
+        unnest(getvariable('bmplake_heard_sessions')::VARCHAR[]) AS session_id,
+        make_timestamptz(unnest(getvariable('bmplake_heard_at')::BIGINT[])) AS heard_at;

@@ -121,7 +121,7 @@ pub fn updates<T>(
         "{conditions} AND instance <> '_unattributed' AND received_at >= '{since}' AND date >= bmplake_day('{since}'::TIMESTAMPTZ) {until}"
     );
     // A table's name may come with its routes alone.
-    let peer = "(session_id, instance, bmplake_peer(peer_type, peer_rd, peer_address, peer_interface))";
+    let peer = "(session_id, instance, concat_ws(' ', peer_type, peer_rd, peer_address, peer_interface))";
     let in_vrf = match &*vrf {
         "true" => vrf.clone(),
         _ => format!(

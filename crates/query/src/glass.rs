@@ -1,5 +1,6 @@
 //! The looking glass's questions. A page sends parameters, which are typed or quoted here.
 
+use bmplake_rib::rule::UNMONITORED;
 use jiff::Timestamp;
 use serde::Deserialize;
 
@@ -9,32 +10,6 @@ use crate::{Comparison, Page, PrefixMatch, Question, Scope, Search, literal};
 
 /// How many bars a chart has.
 const BUCKETS: i64 = 120;
-
-const COMPARED: [&str; 23] = [
-    "next_hop",
-    "next_hop_link_local",
-    "labels",
-    "as_path",
-    "as_path_text",
-    "origin",
-    "med",
-    "local_pref",
-    "atomic_aggregate",
-    "aggregator",
-    "originator_id",
-    "cluster_list",
-    "otc",
-    "aigp",
-    "srv6_sid",
-    "communities",
-    "ext_communities",
-    "large_communities",
-    "other_attributes",
-    "origin_vrf",
-    "previous_vrf_sequence",
-    "path_status",
-    "rx_peer_address",
-];
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -192,23 +167,7 @@ impl Parameters {
 
     /// `changes` compares an announcement with the one before it of the same route, in any session.
     fn history(&self) -> Result<Select> {
-        let changes =
-            COMPARED.map(|column| format!("bmplake_detail('{column}', lag({column}) OVER route, {column})"));
-        let from = format!(
-            "(
-    SELECT * EXCLUDE (prefix_addr), path_status_names(path_status) AS path_status_names,
-        if(action = 'announce' AND row_number() OVER route > 1, [
-            {}
-        ].filter(lambda change: change IS NOT NULL), NULL) AS changes
-    FROM prefix_history('{}')
-    WINDOW route AS (
-        PARTITION BY router, instance, peer_type, peer_rd, peer_address, peer_interface, rib, safi, rd, path_id, action = 'announce'
-        ORDER BY received_at, seq, nlri_index
-    )
-)",
-            changes.join(",\n            "),
-            self.prefix()?
-        );
+        let from = bmplake_rib::sql::expand(HISTORY).replace("{prefix}", &self.prefix()?.to_string());
         let order = "received_at DESC, session_id, seq DESC, action = 'announce' DESC, instance, peer_address, rib, nlri_index";
         Ok(select("*", &from, order))
     }
@@ -256,7 +215,7 @@ impl Parameters {
 FROM (
     SELECT received_at, action FROM routes WHERE {condition}
     UNION ALL
-    SELECT received_at, event FROM peers WHERE {condition}
+    SELECT received_at, event FROM peers WHERE {condition} AND down_reason_code IS DISTINCT FROM {UNMONITORED}
 )
 GROUP BY ALL ORDER BY since"
         ))
@@ -285,6 +244,20 @@ GROUP BY ALL ORDER BY since"
         ))
     }
 }
+
+const HISTORY: &str = "(
+    SELECT * EXCLUDE (prefix_addr, own, earlier), path_status_names(path_status) AS path_status_names,
+        if(action = 'announce' AND earlier IS NOT NULL, [
+            {{differences earlier own true}}
+        ].filter(lambda change: change IS NOT NULL), NULL) AS changes
+    FROM (
+        SELECT *, lag(own) OVER (
+            PARTITION BY router, instance, {{peer}}, {{peer_id}}, {{table}}, {{route}}, {{path_source}}, {{rd_types}}, action = 'announce'
+            ORDER BY received_at, session_id, seq, nlri_index
+        ) AS earlier
+        FROM (SELECT *, struct_pack({{attributes}}) AS own FROM prefix_history('{prefix}'))
+    )
+)";
 
 const SPAN: &str = "
     greatest(min(received_at), getvariable('bmplake_kept_from')::DATE::TIMESTAMPTZ) AS first,

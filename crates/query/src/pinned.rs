@@ -1,11 +1,11 @@
 //! One version of the catalog, as the variables that `pinned.sql` reads.
 
-use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::path::Path;
 
 use bmplake_catalog::index::Bundle;
-use bmplake_catalog::{Catalog, CollectorRecord, retention};
+use bmplake_catalog::{Dataset, retention};
+use bmplake_rib::{Archive, Session};
 use bmplake_tables::Result;
 
 use crate::sql::literal;
@@ -14,35 +14,31 @@ use crate::views::Script;
 /// The files that it names stay where they are until it is dropped.
 pub(crate) struct Pinned {
     pub(crate) variables: String,
-    _catalog: Catalog,
+    _archive: Archive,
 }
 
 impl Pinned {
     /// `spelled` is the archive's path as DuckDB is given it. With `router`, the others' files are left out.
-    pub(crate) fn new(archive: &Path, spelled: &str, script: &Script, router: Option<&str>) -> Result<Self> {
-        let (catalog, now) = (Catalog::pin(archive)?, jiff::Timestamp::now().as_microsecond());
-        let dead = CollectorRecord::all(archive)?.into_iter().filter(|record| record.is_dead(archive, now));
-        let mut abandoned = BTreeMap::new();
-        dead.for_each(|record| {
-            abandoned.extend(record.sessions.iter().map(|&id| (id, record.complete_until)))
-        });
+    pub(crate) fn new(root: &Path, spelled: &str, script: &Script, router: Option<&str>) -> Result<Self> {
+        let archive = Archive::open(root)?;
         let path =
             |relative: &Path| literal(&format!("{spelled}/{}", as_pattern(&relative.to_string_lossy())));
 
-        let mut paths = vec![Vec::new(); script.datasets.len()];
-        let routers = if script.datasets.is_empty() { Default::default() } else { catalog.routers()? };
-        for own in routers.iter().filter(|own| router.is_none_or(|name| own.name() == name)) {
-            let files = catalog.files(own, &script.datasets)?;
+        let (mut paths, mut ended) = (vec![Vec::new(); script.datasets.len()], Vec::new());
+        let mut datasets = script.datasets.clone();
+        datasets.extend(
+            Some(Dataset::MESSAGES).filter(|own| script.uses_session_ends && !datasets.contains(own)),
+        );
+        for router in if datasets.is_empty() { Vec::new() } else { archive.routers(router)? } {
+            let router = archive.router(&router, &datasets)?;
             for (&dataset, paths) in script.datasets.iter().zip(&mut paths) {
-                files.check_none_is_lost(dataset)?;
-                paths.extend(files.of(dataset).iter().map(|entry| path(&files.relative_path(entry))));
+                router.files.check_none_is_lost(dataset)?;
+                paths.extend(
+                    router.files.of(dataset).iter().map(|entry| path(&router.files.relative_path(entry))),
+                );
             }
-            for (id, rows) in
-                files.entries().iter().flat_map(|entry| &entry.contents).flat_map(|all| &all.sessions)
-            {
-                abandoned
-                    .entry(*id)
-                    .and_modify(|end| *end = rows.times.map_or(*end, |(_, last)| last.max(*end)));
+            if script.uses_session_ends {
+                ended.extend(router.sessions()?.into_values());
             }
         }
         let mut variables = String::new();
@@ -52,10 +48,21 @@ impl Pinned {
         for (dataset, paths) in script.datasets.iter().zip(paths) {
             set(&format!("files_{}", dataset.name()), paths);
         }
-        set("abandoned_sessions", abandoned.keys().map(|id| format!("'{id}'")).collect());
-        set("abandoned_at", abandoned.values().map(i64::to_string).collect());
+        let times = |time: fn(&Session) -> Option<i64>| -> (Vec<_>, Vec<_>) {
+            ended
+                .iter()
+                .filter_map(|session| Some((format!("'{}'", session.id), time(session)?.to_string())))
+                .unzip()
+        };
+        for (name, (sessions, times)) in [
+            ("abandoned", times(|session| session.abandoned_at)),
+            ("heard", times(|session| session.last_message_at)),
+        ] {
+            set(&format!("{name}_sessions"), sessions);
+            set(&format!("{name}_at"), times);
+        }
         // The bundles have every router's rows, so they count only beside every router's files.
-        let bundles = if script.uses_index && router.is_none() { Bundle::all(archive)? } else { Vec::new() };
+        let bundles = if script.uses_index && router.is_none() { Bundle::all(root)? } else { Vec::new() };
         let members = bundles.iter().flat_map(|bundle| {
             let members = bundle.covers.iter().flatten();
             members.map(|(router, id)| {
@@ -65,10 +72,10 @@ impl Pinned {
         let (bundles, members) = members.unzip();
         set("bundles", bundles);
         set("members", members);
-        if let Some(day) = retention::kept_from(archive)? {
+        if let Some(day) = retention::kept_from(root)? {
             let _ = writeln!(variables, "SET VARIABLE bmplake_pinned_cut_off = '{day}';");
         }
-        Ok(Self { variables, _catalog: catalog })
+        Ok(Self { variables, _archive: archive })
     }
 }
 

@@ -5,6 +5,7 @@ use std::fs::{self, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
+use std::sync::LazyLock;
 
 use bmplake_catalog::Dataset;
 
@@ -15,7 +16,7 @@ const SCAN: &str = include_str!("../sql/scan.sql");
 const TABLE: &str = include_str!("../sql/table.sql");
 const FIND_FILES: &str = "SET VARIABLE bmplake_has_{table} = EXISTS (FROM bmplake_paths('{table}'));\n";
 /// Each may use those before it.
-const MACROS: [&str; 6] = [
+const TEMPLATES: [&str; 6] = [
     include_str!("../sql/addresses.sql"),
     include_str!("../sql/rib.sql"),
     include_str!("../sql/index.sql"),
@@ -23,6 +24,8 @@ const MACROS: [&str; 6] = [
     include_str!("../sql/diff.sql"),
     include_str!("../sql/peers.sql"),
 ];
+
+static MACROS: LazyLock<[String; 6]> = LazyLock::new(|| TEMPLATES.map(bmplake_rib::sql::expand));
 
 /// Holds no path, so that an archive can be moved.
 pub(crate) fn script() -> String {
@@ -35,6 +38,7 @@ pub(crate) struct Script {
     /// Those that it needs the files of.
     pub(crate) datasets: Vec<Dataset>,
     pub(crate) uses_index: bool,
+    pub(crate) uses_session_ends: bool,
 }
 
 /// With only the macros that `sql` may need, as DuckDB takes longer to define them all than to run most queries.
@@ -53,7 +57,7 @@ pub(crate) fn script_for(sql: &str, may_name_view: bool) -> Script {
         || ["query", "query_table", "json_execute_serialized_sql"].iter().any(|word| used.contains(*word));
     if may_name_view && may_use_any {
         let text = with_tables(PINNED, &MACROS.join("\n"), |_| true);
-        return Script { text, datasets: Dataset::ALL.into(), uses_index: true };
+        return Script { text, datasets: Dataset::ALL.into(), uses_index: true, uses_session_ends: true };
     }
     // `rib` is also a column, and that is all the macros mean by it.
     let wants_view = may_name_view && used.contains("rib");
@@ -73,6 +77,7 @@ pub(crate) fn script_for(sql: &str, may_name_view: bool) -> Script {
     Script {
         text: with_tables(PINNED, &needed, |name| may_name_view || used.contains(name)),
         datasets: Dataset::ALL.into_iter().filter(|dataset| used.contains(dataset.name())).collect(),
+        uses_session_ends: used.contains("bmplake_abandoned"),
         uses_index: used.contains("bmplake_bundle_members"),
     }
 }
@@ -90,7 +95,7 @@ fn with_tables(discovery: &str, macros: &str, is_wanted: impl Fn(&str) -> bool) 
             .replace("{columns}", &columns.join(", "));
         searches += &FIND_FILES.replace("{table}", name);
     }
-    format!("{PREAMBLE}{discovery}\n{SCAN}{views}\n{macros}\n{searches}")
+    format!("{PREAMBLE}\n{SCAN}{views}{discovery}\n{macros}\n{searches}")
 }
 
 /// Brings the archive's `views.sql` up to date. A reader sees the old file or the new, never a part.

@@ -1,3 +1,41 @@
-//! Which routes a router held at a time.
+//! Which routes a router held at a time. `docs/tables.md` states the rule.
+//!
+//! [`rule`] declares the keys and the order of precedence, and [`sql`] spells those for DuckDB and Spark.
+//!
+//! An [`Archive`] gives one version of each [`Router`]. [`Tables::at`] decides which of its sessions' tables
+//! count, and [`Tables::standing`] gives the [`Row`]s that stand in them. A row has only its key and its
+//! place, so [`Router::fetch`] reads the other columns just for those that are wanted.
 
-pub mod standing;
+mod archive;
+mod counts;
+mod events;
+mod fetch;
+mod input;
+mod keys;
+mod merge;
+mod names;
+mod resets;
+mod router;
+pub mod rule;
+mod scan;
+mod selection;
+mod sessions;
+mod sources;
+pub mod sql;
+mod standing;
+mod summary;
+mod tables;
+
+pub use archive::Archive;
+pub use counts::Count;
+pub use events::{EventKind, PeerEvent};
+pub use input::Input;
+pub use keys::{Part, Peer};
+pub use merge::{Merge, MergeKind};
+pub use router::Router;
+pub use scan::{Action, Row};
+pub use selection::needed_by_retention;
+pub use sessions::{Session, SessionAt};
+pub use sources::usable_snapshots;
+pub use summary::Stamp;
+pub use tables::Tables;

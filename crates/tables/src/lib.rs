@@ -12,6 +12,7 @@ pub mod read;
 mod schema;
 mod table;
 mod types;
+mod value;
 pub mod write;
 
 pub use contents::{Contents, SessionRows, Span, hull};
@@ -20,3 +21,4 @@ pub use error::{At, FileError, Result};
 pub use schema::{FORMAT_VERSION, FORMAT_VERSION_KEY};
 pub use table::Table;
 pub use types::Column;
+pub use value::Value;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::builder::StringBuilder;
-use arrow_array::{ArrayRef, UInt32Array, new_null_array};
+use arrow_array::{ArrayRef, StringArray, UInt32Array, new_null_array};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use arrow_select::{concat::concat, take::take};
 use parquet::arrow::ArrowWriter;
@@ -19,8 +19,10 @@ use crate::error::{At, Result};
 use crate::read::Group;
 use crate::{Table, encode};
 
-/// Finding one prefix or one peer costs about one row group in each file.
-const GROUP_ROWS: usize = 32 * 1024;
+/// DuckDB reads a whole row group to find one prefix, and every reader a footer that grows with their number.
+const GROUP_ROWS: usize = 64 * 1024;
+/// bmplake reads one page of each column.
+const ROUTE_PAGE_ROWS: usize = 4 * 1024;
 const INDEX_GROUP_ROWS: usize = 8 * 1024;
 const FROM_PATH: [&str; 2] = ["router", "instance"];
 /// Bounds the memory of one [`Output::append`].
@@ -35,8 +37,8 @@ pub struct Output {
     path: PathBuf,
     file: SerializedFileWriter<File>,
     factory: ArrowRowGroupWriterFactory,
-    /// A column to write as NULL.
-    pub blank: Option<&'static str>,
+    /// A column to write with this text, or as NULL, whatever the rows have.
+    pub overwritten: Option<(&'static str, Option<&'static str>)>,
 }
 
 /// That of `routes`, after the columns that its paths give and the index's do not.
@@ -47,10 +49,10 @@ pub fn index_schema() -> SchemaRef {
 
 /// Adds rows to several outputs of one kind, and reads them only once.
 pub fn distribute(groups: &[Group], mut shares: Vec<(&mut Output, &[Pick])>) -> Result<()> {
-    groups.iter().try_for_each(|group| group.source.check_is_ours())?;
+    groups.iter().filter(|group| group.index == 0).try_for_each(|group| group.source.check_is_ours())?;
     shares.retain(|(_, picks)| !picks.is_empty());
     let Some((first, _)) = shares.first() else { return Ok(()) };
-    let (schema, blank, path) = (first.schema.clone(), first.blank, &first.path.clone());
+    let (schema, overwritten, path) = (first.schema.clone(), first.overwritten, &first.path.clone());
     let gather = Gather::new(groups, shares.iter().flat_map(|(_, picks)| picks.iter().copied()));
     let (mut places, mut row_groups) = (&gather.places[..], Vec::new());
     for (owner, (output, picks)) in shares.iter().enumerate() {
@@ -63,7 +65,12 @@ pub fn distribute(groups: &[Group], mut shares: Vec<(&mut Output, &[Pick])>) -> 
         }
     }
     for field in schema.fields() {
-        let column = if blank == Some(field.name()) { None } else { gather.column(field, path)? };
+        let column = match overwritten.filter(|(name, _)| name == field.name()) {
+            Some((_, text)) => {
+                text.map(|text| Arc::new(StringArray::new_repeated(text, gather.places.len())) as ArrayRef)
+            }
+            None => gather.column(field, path)?,
+        };
         for (_, places, writers, chunks) in &mut row_groups {
             let cells = match &column {
                 Some(column) => take(column, places, None).at("write", path)?,
@@ -99,10 +106,10 @@ impl Output {
         let (file, factory) = ArrowWriter::try_new_with_options(file, schema.clone(), options)
             .and_then(ArrowWriter::into_serialized_writer)
             .at("write", path)?;
-        Ok(Self { schema, group_rows, path: path.to_owned(), file, factory, blank: None })
+        Ok(Self { schema, group_rows, path: path.to_owned(), file, factory, overwritten: None })
     }
 
-    /// Adds these rows, in this order.
+    /// Adds these rows, in this order. None may come twice.
     pub fn append(&mut self, groups: &[Group], picks: &[Pick]) -> Result<()> {
         distribute(groups, vec![(self, picks)])
     }
@@ -119,7 +126,7 @@ impl Output {
 
 /// The picked rows in the order of their sources, and where among those each pick is.
 struct Gather<'a> {
-    shares: Vec<(Group<'a>, UInt32Array)>,
+    shares: Vec<(Group<'a>, Vec<u32>)>,
     places: Vec<u32>,
 }
 
@@ -131,12 +138,9 @@ impl<'a> Gather<'a> {
         for (place, &(_, position)) in (0..).zip(&sorted) {
             places[position as usize] = place;
         }
-        let shares = sorted.chunk_by(|(a, _), (b, _)| a.0 == b.0).map(|share| {
-            (
-                groups[share[0].0.0 as usize],
-                UInt32Array::from_iter_values(share.iter().map(|(pick, _)| pick.1)),
-            )
-        });
+        let shares = sorted
+            .chunk_by(|(a, _), (b, _)| a.0 == b.0)
+            .map(|share| (groups[share[0].0.0 as usize], share.iter().map(|(pick, _)| pick.1).collect()));
         Self { shares: shares.collect(), places }
     }
 
@@ -153,13 +157,7 @@ impl<'a> Gather<'a> {
         }
         let mut parts = Vec::new();
         for (group, rows) in &self.shares {
-            let whole = group.column(field.name())?.0;
-            let is_whole = rows.len() == whole.len();
-            parts.push(if is_whole {
-                whole
-            } else {
-                take(&whole, rows, None).at("read", &group.source.path)?
-            });
+            parts.push(group.read(&[field.name()], rows)?.remove(0).0);
         }
         concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<_>>()).map(Some).at("write", output)
     }
@@ -175,6 +173,12 @@ fn properties(schema: &Schema) -> WriterProperties {
         builder = builder
             .set_column_bloom_filter_fpp("prefix".into(), 0.02)
             .set_column_bloom_filter_max_ndv("prefix".into(), GROUP_ROWS as u64);
+    }
+    if !is_index && schema.index_of("prefix_addr").is_ok() {
+        builder = builder
+            .set_data_page_row_count_limit(ROUTE_PAGE_ROWS)
+            .set_offset_index_disabled(false)
+            .set_column_statistics_enabled("prefix_addr".into(), EnabledStatistics::Page);
     }
     for (name, encoding) in plain {
         builder = builder

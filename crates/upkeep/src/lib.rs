@@ -11,7 +11,6 @@ mod rebuild;
 mod retention;
 mod rewrite;
 mod run;
-mod sessions;
 mod snapshot;
 mod tasks;
 mod verify;

@@ -6,14 +6,14 @@ use std::{fs, io};
 
 use bmplake_catalog::layout::{self, date_at, date_of};
 use bmplake_catalog::{Change, Dataset, Directory, Entry, FileId, RouterFiles, instance_value};
-use bmplake_session::{Batch, Options, Origin, Session};
+use bmplake_rib::{Router, Session as Facts};
+use bmplake_session::{Batch, EndReason, Options, Origin, Session};
 use bmplake_tables::read::{Cells, Source};
 use bmplake_tables::{At, EncodeOptions, Encoder, Table};
 use uuid::Uuid;
 
 use crate::error::{Result, UpkeepError};
 use crate::event::{Event, Observer};
-use crate::sessions::{self, Facts};
 use crate::{rewrite, snapshot};
 
 const BATCH_BYTES: usize = 32 << 20;
@@ -35,11 +35,8 @@ struct Stream {
 }
 
 /// Also returns the number of sessions.
-pub(crate) fn run(
-    files: &RouterFiles,
-    decoding: &dyn Decoding,
-    observer: Observer,
-) -> Result<(Change, usize)> {
+pub(crate) fn run(router: &Router, decoding: &dyn Decoding, observer: Observer) -> Result<(Change, usize)> {
+    let files = &router.files;
     let mut rebuild =
         Rebuild { files, change: Change::to(files), encoder: Encoder::new(EncodeOptions::default()) };
     let (mut streams, configured) = (rebuild.streams()?, rebuild.configured_instances()?);
@@ -47,9 +44,9 @@ pub(crate) fn run(
         |entry: &&Entry| matches!(entry.id.directory.dataset, Dataset::MESSAGES | Dataset::SESSIONS);
     let incomplete: BTreeSet<_> = files.lost.iter().filter(is_source).flat_map(Entry::sessions).collect();
     let (mut rebuilt, mut whole) = (BTreeSet::new(), BTreeSet::new());
-    for (id, facts) in sessions::read(files)? {
+    for (id, facts) in router.sessions()? {
         let stream = streams.remove(&id).unwrap_or_default();
-        let is_cut = facts.start.is_none_or(|start| Some(date_at(start)) < files.kept_from);
+        let is_cut = !facts.has_start || Some(date_at(facts.started_at)) < files.kept_from;
         whole.extend((!is_cut).then_some(id));
         let mut options = decoding.options(&files.router.name(), facts.source.map(|source| source.ip()));
         let earlier = configured.get(&id).filter(|_| options.instance.is_none());
@@ -143,7 +140,10 @@ impl Rebuild<'_> {
     fn decode(&mut self, id: Uuid, facts: &Facts, mut stream: Stream, options: Options) -> Result<()> {
         let router = &self.files.router;
         let damage = |fault: String| UpkeepError::Damage(format!("{router}, session {id}: {fault}"));
-        let (Some(start), Some((end, Some(reason)))) = (facts.start, facts.end) else {
+        let named = |(end, name): &(i64, String)| {
+            Some((*end, EndReason::ALL.into_iter().find(|known| known.name() == name)?))
+        };
+        let (start, Some((end, reason))) = (facts.started_at, facts.end.as_ref().and_then(named)) else {
             return Err(damage("its end is not one that this bmplake writes".into()));
         };
         let origin = Origin {

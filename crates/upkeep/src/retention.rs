@@ -3,16 +3,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use bmplake_catalog::layout::{date_at, date_of};
+use bmplake_catalog::layout::{date_of, start_of};
 use bmplake_catalog::{Change, Dataset, Entry, RouterFiles};
+use bmplake_rib::needed_by_retention;
 use bmplake_session::day_of;
 use bmplake_tables::Result;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use crate::rewrite;
 use crate::snapshot::{self, Key, SnapshotPlanner};
-use crate::{rewrite, sessions};
 
 /// How much to keep. Without either bound, everything.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -68,65 +69,60 @@ pub(crate) fn raw_size(files: &RouterFiles, entry: &Entry) -> Result<u64> {
 }
 
 /// What of one router's past is needed from a day on.
-pub(crate) struct Needs<'a> {
-    files: &'a RouterFiles,
+pub(crate) struct Needs {
     first: Date,
-    planner: SnapshotPlanner<'a>,
+    planner: SnapshotPlanner,
+    /// Those whose rows in `sessions` and `peers` are.
     sessions: BTreeSet<Uuid>,
     /// Instances and sessions whose tables are.
     tables: BTreeSet<Key>,
 }
 
-impl<'a> Needs<'a> {
-    /// A table is needed if its session was still open, or if it is the last known of its instance.
-    pub(crate) fn of(files: &'a RouterFiles, first: Date) -> Result<Self> {
-        files.check_none_is_lost(Dataset::SESSIONS)?;
-        let (facts, planner) = (sessions::read(files)?, SnapshotPlanner::of(files)?);
-        let is_over =
-            |id: &Uuid| facts.get(id).and_then(|facts| facts.end).is_some_and(|end| date_at(end.0) < first);
-        let age = |id: &Uuid| (facts.get(id).and_then(|facts| facts.start), *id);
-        let mut newest = BTreeMap::new();
-        for (instance, id) in planner.speakers() {
-            let newest = newest.entry(instance).or_insert_with(|| age(id));
-            *newest = age(id).max(*newest);
-        }
-        let is_last_known = |instance, id| newest.get(instance).is_none_or(|newest| age(id) >= *newest);
-        let tables = planner.tables().filter(|(instance, id)| !is_over(id) || is_last_known(instance, id));
-        let tables: BTreeSet<_> = tables.cloned().collect();
-        let sessions =
-            facts.keys().filter(|id| !is_over(id)).chain(tables.iter().map(|(_, id)| id)).copied().collect();
-        Ok(Self { files, first, planner, sessions, tables })
+impl Needs {
+    pub(crate) fn of(files: RouterFiles, first: Date) -> Result<Self> {
+        let planner = SnapshotPlanner::of(files)?;
+        let (all, needed) =
+            (planner.router.sessions()?, needed_by_retention(&planner.router, start_of(first))?);
+        let mut tables = planner.tables();
+        tables.retain(|(_, id)| needed.contains(id) || !all.contains_key(id));
+        // A newer session's Peer Downs end routes of an older one, also once the newer is over.
+        let oldest = needed.iter().map(|id| all[id].started_at).min().unwrap_or(i64::MAX);
+        let newer = all.values().filter(|session| session.started_at >= oldest).map(|session| session.id);
+        let sessions = newer.chain(tables.iter().map(|(_, id)| *id)).collect();
+        Ok(Self { first, planner, sessions, tables })
     }
 
-    pub(crate) fn snapshots(&self) -> Result<Change> {
-        let mut change = Change::to(self.files);
-        self.tables.iter().try_for_each(|table| self.planner.close_before(&mut change, table, self.first))?;
-        Ok(change)
+    pub(crate) fn snapshots(mut self) -> Result<Change> {
+        self.close().map(|()| self.planner.change)
+    }
+
+    fn close(&mut self) -> Result<()> {
+        self.tables.iter().try_for_each(|table| self.planner.close_before(table, self.first))
     }
 
     /// To be run once the snapshots are there.
-    pub(crate) fn removals(&self) -> Result<Change> {
-        let mut change = self.snapshots()?;
+    pub(crate) fn removals(mut self) -> Result<Change> {
+        self.close()?;
+        let (router, mut change) = (&self.planner.router, self.planner.change);
         if !change.is_empty() {
             // Old rows have come in since, as by an import. They go the next time.
             return Ok(change);
         }
         let is_old = |entry: &&Entry| entry.id.directory.date < self.first;
         let mut newer = BTreeSet::new();
-        for entry in self.files.entries().iter().rev().filter(is_old) {
+        for entry in router.files.entries().iter().rev().filter(is_old) {
+            let is_needed = |key: Key| self.tables.contains(&key) && newer.insert(key);
             match entry.id.directory.dataset {
                 Dataset::PEERS | Dataset::SESSIONS => {
-                    rewrite::without_sessions(self.files, &mut change, entry, |id| {
+                    rewrite::without_sessions(&router.files, &mut change, entry, |id| {
                         !self.sessions.contains(id)
                     })?;
                 }
-                Dataset::Snapshots
-                    if self.tables.contains(&snapshot::key_of(entry))
-                        && newer.insert(snapshot::key_of(entry)) => {}
+                Dataset::Snapshots if Some(snapshot::key_of(entry)).is_some_and(is_needed) => {}
                 _ => change.remove(entry),
             }
         }
-        self.files.lost.iter().filter(is_old).for_each(|entry| change.remove(entry));
+        router.files.lost.iter().filter(is_old).for_each(|entry| change.remove(entry));
         Ok(change)
     }
 }

@@ -53,7 +53,7 @@ fn replace(
     change.remove(entry);
     let written = change.add(entry.id.successor(), |path| {
         let mut output = Output::create(entry.id.directory.dataset.table(), path)?;
-        output.blank = blank;
+        output.overwritten = blank.map(|column| (column, None));
         output.append(&Vec::from_iter(source.groups()), rows)?;
         Entry::note_covers(&mut output, entry.covers(source)?);
         output.finish()

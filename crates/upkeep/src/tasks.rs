@@ -29,7 +29,7 @@ impl Upkeep<'_> {
 
     /// Makes the snapshots that are worth their room.
     pub fn snapshot(&self) -> Result<()> {
-        let due = |router: &_| Ok(vec![SnapshotPlanner::of(&self.files(router)?)?.due()?]);
+        let due = |router: &_| Ok(vec![SnapshotPlanner::of(self.files(router)?)?.due()?]);
         self.apply("making snapshots", &self.routers, due).map(drop)
     }
 
@@ -86,9 +86,11 @@ impl Upkeep<'_> {
         {
             return Err(UpkeepError::Unrecovered);
         }
+        // Once the days are gone, a snapshot of the old rule could no longer be remade.
+        self.snapshot()?;
         let failed = AtomicBool::new(false);
         self.apply("closing old days", &self.routers, |router| {
-            let snapshots = self.files(router).and_then(|files| Needs::of(&files, first)?.snapshots());
+            let snapshots = self.files(router).and_then(|files| Needs::of(files, first)?.snapshots());
             Ok(vec![snapshots.inspect_err(|_| failed.store(true, Relaxed))?])
         })?;
         if failed.into_inner() {
@@ -96,7 +98,7 @@ impl Upkeep<'_> {
         }
         mark(self.root(), first)?;
         self.apply("removing old days", &self.routers, |router| {
-            Ok(vec![Needs::of(&self.files(router)?, first)?.removals()?])
+            Ok(vec![Needs::of(self.files(router)?, first)?.removals()?])
         })
     }
 
@@ -104,7 +106,8 @@ impl Upkeep<'_> {
     pub fn rebuild(&self, decoding: &dyn Decoding) -> Result<usize> {
         let total = AtomicUsize::new(0);
         self.apply("rebuilding", &self.routers, |router| {
-            let (change, sessions) = rebuild::run(&self.files(router)?, decoding, self.observer)?;
+            let (change, sessions) =
+                rebuild::run(&bmplake_rib::Router::new(self.files(router)?), decoding, self.observer)?;
             total.fetch_add(sessions, Relaxed);
             Ok(vec![change])
         })?;

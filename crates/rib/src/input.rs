@@ -1,0 +1,67 @@
+//! One of a router's files, opened when it is first needed.
+
+use std::path::PathBuf;
+use std::sync::OnceLock;
+
+use bmplake_catalog::{Dataset, Entry, RouterFiles};
+use bmplake_tables::read::{Addresses, Source};
+use bmplake_tables::{Contents, Result, SessionRows};
+use jiff::civil::Date;
+use uuid::Uuid;
+
+pub struct Input {
+    /// Its position among the router's inputs.
+    pub number: u32,
+    pub dataset: Dataset,
+    pub instance: String,
+    pub date: Date,
+    pub contents: Contents,
+    /// `None` for rows that are only in the journal so far.
+    pub entry: Option<Entry>,
+    router: String,
+    path: PathBuf,
+    source: OnceLock<Source>,
+}
+
+impl Input {
+    pub(crate) fn of_file(number: usize, files: &RouterFiles, entry: &Entry) -> Self {
+        let directory = &entry.id.directory;
+        Self {
+            number: number as u32,
+            dataset: directory.dataset,
+            instance: directory.instance(),
+            date: directory.date,
+            contents: entry.contents.clone().unwrap_or_default(),
+            entry: Some(entry.clone()),
+            router: files.router.name(),
+            path: files.path(entry),
+            source: OnceLock::new(),
+        }
+    }
+
+    pub fn source(&self) -> Result<&Source> {
+        if let Some(source) = self.source.get() {
+            return Ok(source);
+        }
+        let source = Source::open(self.dataset.table(), &self.path)?;
+        Ok(self.source.get_or_init(|| source.in_partition(self.router.clone(), self.instance.clone())))
+    }
+
+    pub fn rows_of(&self, session: &Uuid) -> Option<&SessionRows> {
+        self.contents.sessions.get(session)
+    }
+
+    /// Whether it has rows from `since` to `until`, as far as the catalog tells.
+    pub fn may_be_within(&self, since: i64, until: i64) -> bool {
+        let mut spans = self.contents.sessions.values().map(|rows| rows.times);
+        spans.any(|times| times.is_none_or(|(first, last)| first <= until && since <= last))
+    }
+
+    pub fn may_have(&self, wanted: &Addresses) -> bool {
+        wanted.has_null || self.contents.prefixes.is_some_and(|span| wanted.overlaps(span))
+    }
+
+    pub fn is_by_prefix(&self) -> bool {
+        self.entry.as_ref().is_some_and(|entry| entry.id.is_by_prefix())
+    }
+}

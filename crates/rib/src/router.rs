@@ -1,0 +1,66 @@
+//! One version of one router's rows.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use bmplake_catalog::{Dataset, RouterFiles};
+use bmplake_tables::{Result, Value};
+use uuid::Uuid;
+
+use crate::input::Input;
+use crate::keys::Part;
+use crate::names::Names;
+
+pub struct Router {
+    pub name: String,
+    pub files: RouterFiles,
+    pub(crate) inputs: Vec<Input>,
+    /// The open sessions of dead collectors, and how far those collectors' data is complete.
+    pub(crate) abandoned: Arc<BTreeMap<Uuid, i64>>,
+    names: Mutex<Names>,
+}
+
+impl Router {
+    /// Without regard to collectors: a session is open until it has an end.
+    pub fn new(files: RouterFiles) -> Self {
+        let inputs =
+            files.entries().iter().enumerate().map(|(number, entry)| Input::of_file(number, &files, entry));
+        let (inputs, abandoned, names) = (inputs.collect(), Arc::default(), Mutex::default());
+        Self { name: files.router.name(), files, inputs, abandoned, names }
+    }
+
+    /// Adds a file that upkeep has just written, so that the next can build on it.
+    pub fn add(&mut self, entry: &bmplake_catalog::Entry) -> u32 {
+        self.inputs.push(Input::of_file(self.inputs.len(), &self.files, entry));
+        self.inputs.len() as u32 - 1
+    }
+
+    /// An error if any of the dataset's files is lost or unreadable, as no answer may be smaller for that.
+    pub fn inputs(&self, dataset: Dataset) -> Result<impl DoubleEndedIterator<Item = &Input> + Clone> {
+        self.files.complete(dataset)?;
+        Ok(self.known_inputs(dataset))
+    }
+
+    /// As [`Self::inputs`], for what only the catalog needs to know.
+    pub fn known_inputs(&self, dataset: Dataset) -> impl DoubleEndedIterator<Item = &Input> + Clone {
+        self.inputs.iter().filter(move |input| input.dataset == dataset)
+    }
+
+    pub fn input(&self, number: u32) -> &Input {
+        &self.inputs[number as usize]
+    }
+
+    /// By their numbers, those that scans have met so far.
+    pub fn parts(&self) -> Vec<Arc<Part>> {
+        self.names().parts.values.clone()
+    }
+
+    /// The `rd` and `nlri` that a row's `route` stands for.
+    pub fn route(&self, number: u32) -> Arc<[Value; 2]> {
+        Arc::clone(&self.names().routes.values[number as usize])
+    }
+
+    pub(crate) fn names(&self) -> MutexGuard<'_, Names> {
+        self.names.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

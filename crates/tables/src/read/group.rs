@@ -1,0 +1,232 @@
+//! One row group: what its statistics tell, and its rows.
+
+use std::ops::Range;
+
+use arrow_array::{ArrayRef, new_null_array};
+use arrow_select::concat::concat;
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelection};
+use parquet::basic::Type;
+use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
+use parquet::file::page_index::column_index::ColumnIndexMetaData;
+use parquet::file::page_index::index_reader::decode_column_index;
+use parquet::file::statistics::Statistics;
+
+use super::addresses::Addresses;
+use super::cells::Cells;
+use super::page_index;
+use super::source::Source;
+use crate::error::{At, Result};
+use crate::value::Value;
+
+const ADDRESS: &str = "prefix_addr";
+
+#[derive(Clone, Copy)]
+pub struct Group<'a> {
+    pub source: &'a Source,
+    pub index: usize,
+}
+
+impl Source {
+    pub fn groups(&self) -> impl Iterator<Item = Group<'_>> {
+        (0..self.footer().num_row_groups()).map(|index| Group { source: self, index })
+    }
+}
+
+impl<'a> Group<'a> {
+    pub fn metadata(self) -> &'a RowGroupMetaData {
+        self.source.footer().row_group(self.index)
+    }
+
+    pub fn rows(self) -> usize {
+        self.metadata().num_rows().clamp(0, u32::MAX.into()) as usize
+    }
+
+    pub fn all_rows(self) -> Vec<u32> {
+        (0..self.rows() as u32).collect()
+    }
+
+    fn root(self, name: &str) -> Option<usize> {
+        self.source.plain.schema().fields().iter().position(|field| field.name() == name)
+    }
+
+    fn chunk(self, name: &str) -> Option<&'a ColumnChunkMetaData> {
+        self.metadata().columns().get(*self.source.leaves.get(self.root(name)?)?)
+    }
+
+    /// `None` for a list, whose count of NULL includes the empty ones.
+    fn statistics(self, name: &str) -> Option<&'a Statistics> {
+        self.chunk(name).filter(|chunk| chunk.column_descr().max_rep_level() == 0)?.statistics()
+    }
+
+    fn nulls(self, name: &str) -> Option<u64> {
+        if self.root(name).is_none() {
+            Some(self.rows() as u64)
+        } else {
+            self.statistics(name)?.null_count_opt()
+        }
+    }
+
+    /// Whether the footer alone shows that a column has only NULL.
+    pub fn lacks(self, name: &str) -> bool {
+        self.nulls(name) == Some(self.rows() as u64)
+    }
+
+    /// The value of a column of numbers or text, if the footer shows that all rows have the same.
+    pub fn constant(self, name: &str) -> Option<Value> {
+        if self.lacks(name) {
+            return Some(Value::Null);
+        }
+        match self.statistics(name).filter(|known| known.null_count_opt() == Some(0))? {
+            Statistics::ByteArray(known) if known.min_opt() == known.max_opt() => {
+                known.min_opt()?.as_utf8().ok().filter(|_| name != ADDRESS).map(Into::into)
+            }
+            _ => self.number_span(name).filter(|(least, most)| least == most).map(|(only, _)| only.into()),
+        }
+    }
+
+    /// The least and the greatest number or time, if the footer tells.
+    pub fn number_span(self, name: &str) -> Option<(i64, i64)> {
+        match self.statistics(name)? {
+            Statistics::Int32(known) => Some(((*known.min_opt()?).into(), (*known.max_opt()?).into())),
+            Statistics::Int64(known) => Some((*known.min_opt()?, *known.max_opt()?)),
+            _ => None,
+        }
+    }
+
+    /// It holds every `prefix_addr`, and is `None` if no row has one.
+    pub fn address_span(self) -> Option<(u128, u128)> {
+        let known =
+            || span(self.statistics(ADDRESS)?.min_bytes_opt(), self.statistics(ADDRESS)?.max_bytes_opt());
+        (!self.lacks(ADDRESS)).then(|| known().unwrap_or((0, u128::MAX)))
+    }
+
+    /// Whether the footer allows that it has one of these.
+    pub fn may_have(self, wanted: &Addresses) -> bool {
+        self.address_span().is_some_and(|span| wanted.overlaps(span))
+            || wanted.has_null && self.nulls(ADDRESS) != Some(0)
+    }
+
+    /// The rows with one of these addresses. Only the pages that can hold one are read.
+    pub fn rows_at(self, wanted: &Addresses) -> Result<Vec<u32>> {
+        let has_others = self.address_span().is_some_and(|span| !wanted.covers(span))
+            || !wanted.has_null && self.nulls(ADDRESS) != Some(0);
+        if has_others { Ok(self.find(wanted)?.0) } else { Ok(self.all_rows()) }
+    }
+
+    /// As [`Self::rows_at`], with each row's address.
+    pub fn find(self, wanted: &Addresses) -> Result<(Vec<u32>, Vec<Option<u128>>)> {
+        if !self.may_have(wanted) {
+            return Ok(Default::default());
+        }
+        let rows: Vec<u32> = self
+            .pages_at(wanted)
+            .map_or_else(|| self.all_rows(), |pages| pages.into_iter().flatten().collect());
+        let cells = self.read(&[ADDRESS], &rows)?.remove(0);
+        Ok(rows
+            .into_iter()
+            .zip(cells.each_address())
+            .filter(|&(_, address)| wanted.contains(address))
+            .unzip())
+    }
+
+    /// `None` without a page index.
+    fn pages_at(self, wanted: &Addresses) -> Option<Vec<Range<u32>>> {
+        let bytes = page_index::read(&self.source.storage, self.chunk(ADDRESS)?.column_index_range()?)?;
+        let Ok(ColumnIndexMetaData::BYTE_ARRAY(bounds)) = decode_column_index(&bytes, Type::BYTE_ARRAY)
+        else {
+            return None;
+        };
+        let leaf = *self.source.leaves.get(self.root(ADDRESS)?)?;
+        let pages = self.source.footer().page_index()?.page_locations(self.index, leaf)?;
+        let starts = pages.iter().map(|page| u32::try_from(page.first_row_index).ok());
+        let starts: Vec<_> = starts.chain([Some(self.rows() as u32)]).collect::<Option<_>>()?;
+        let may_have = |&page: &usize| {
+            let span = span(bounds.min_value(page), bounds.max_value(page)).unwrap_or((0, u128::MAX));
+            !bounds.is_null_page(page) && wanted.overlaps(span)
+                || wanted.has_null && bounds.null_count(page) != Some(0)
+        };
+        let is_sound = starts.is_sorted() && bounds.num_pages() == pages.len() as u64;
+        is_sound
+            .then(|| (0..pages.len()).filter(may_have).map(|page| starts[page]..starts[page + 1]).collect())
+    }
+
+    pub fn column(self, name: &str) -> Result<Cells> {
+        self.columns([name]).map(|[cells]| cells)
+    }
+
+    pub fn columns<const N: usize>(self, names: [&str; N]) -> Result<[Cells; N]> {
+        self.read_each(names, &self.all_rows())
+    }
+
+    /// As [`Self::read`], for a fixed list of columns.
+    pub fn read_each<const N: usize>(self, names: [&str; N], rows: &[u32]) -> Result<[Cells; N]> {
+        let columns = self.read(&names, rows)?;
+        Ok(std::array::from_fn(|position| columns[position].clone()))
+    }
+
+    /// These columns of these rows, which are in order. A column that the file lacks is NULL.
+    pub fn read(self, names: &[&str], rows: &[u32]) -> Result<Vec<Cells>> {
+        self.read_with(&self.source.plain, names, rows)
+    }
+
+    pub(super) fn read_with(
+        self,
+        footer: &ArrowReaderMetadata,
+        names: &[&str],
+        rows: &[u32],
+    ) -> Result<Vec<Cells>> {
+        let Source { path, schema, storage, .. } = self.source;
+        let root = |name: &str| self.root(name).filter(|_| !rows.is_empty() && !self.lacks(name));
+        let roots: Vec<_> = names.iter().map(|name| root(name)).collect();
+        let mut batches = Vec::new();
+        if roots.iter().any(Option::is_some) {
+            let mut reader = ParquetRecordBatchReaderBuilder::new_with_metadata(
+                storage.open().at("open", path)?,
+                footer.clone(),
+            )
+            .with_projection(ProjectionMask::roots(footer.parquet_schema(), roots.iter().flatten().copied()))
+            .with_row_groups(vec![self.index])
+            .with_batch_size(self.rows());
+            if rows.len() < self.rows() {
+                let runs =
+                    rows.chunk_by(|a, b| a + 1 == *b).map(|run| run[0] as usize..run[0] as usize + run.len());
+                reader = reader.with_row_selection(RowSelection::from_consecutive_ranges(runs, self.rows()));
+            }
+            batches =
+                reader.build().at("read", path)?.collect::<std::result::Result<_, _>>().at("read", path)?;
+        }
+        let column = |(name, root): (&&str, &Option<usize>)| {
+            let declared = schema.field_with_name(name).at("read", path)?.data_type();
+            let Some(root) = root else { return Ok(Cells(new_null_array(declared, rows.len()))) };
+            if !is_alike(self.source.plain.schema().field(*root).data_type(), declared) {
+                return Err(format!("its column {name:?} has another type")).at("use", path);
+            }
+            let parts: Vec<&ArrayRef> =
+                batches.iter().filter_map(|batch| batch.column_by_name(name)).collect();
+            let cells = match parts[..] {
+                [only] => only.clone(),
+                _ => concat(&Vec::from_iter(parts.into_iter().map(AsRef::as_ref))).at("read", path)?,
+            };
+            (cells.len() == rows.len()).then_some(Cells(cells)).ok_or("a column lacks rows").at("read", path)
+        };
+        names.iter().zip(&roots).map(column).collect()
+    }
+}
+
+fn span(least: Option<&[u8]>, greatest: Option<&[u8]>) -> Option<(u128, u128)> {
+    let number = |bytes: Option<&[u8]>| Some(u128::from_be_bytes(bytes?.try_into().ok()?));
+    number(least).zip(number(greatest))
+}
+
+/// Other writers name a list's items differently, and allow NULL in them.
+fn is_alike(found: &arrow_schema::DataType, declared: &arrow_schema::DataType) -> bool {
+    use arrow_schema::DataType::{List, Struct};
+    match (found, declared) {
+        (List(a), List(b)) => is_alike(a.data_type(), b.data_type()),
+        (Struct(a), Struct(b)) => {
+            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| is_alike(a.data_type(), b.data_type()))
+        }
+        _ => found == declared,
+    }
+}
