@@ -31,6 +31,7 @@ mod released;
 mod replay;
 mod retention;
 mod serve;
+mod tables;
 mod transport;
 mod transport_tls;
 mod treat_as_withdraw;

@@ -39,11 +39,16 @@ impl Archive {
     }
 
     pub(crate) fn past_with(&self, router: &str, start: i64, options: Options) -> PastSession {
+        self.past_to("past", router, start, options)
+    }
+
+    /// The same, to the collector of this name.
+    pub(crate) fn past_to(&self, collector: &str, router: &str, start: i64, options: Options) -> PastSession {
         let origin = Origin {
             session_id: uuid::Uuid::now_v7(),
             router: router.into(),
             source: Some(([127, 0, 0, 1], 50_000).into()),
-            collector: "past".into(),
+            collector: collector.into(),
         };
         let (mut session, mut batch) = (Session::new(options), Batch::default());
         session.start(start, &mut batch);

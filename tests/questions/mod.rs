@@ -2,7 +2,6 @@
 
 mod commands;
 mod cookbook;
-mod model;
 mod network;
 mod prefix_index;
 mod time_travel;
