@@ -62,12 +62,15 @@ fn edge1(archive: &Archive) {
 /// Twin peers in two instances, and a route that fits both. The session ends.
 fn edge2(archive: &Archive) {
     let (peer, mut session) = (Peer::default(), archive.past("edge2", at("03:00")));
-    for (instance, prefix) in [("blue", "2001:db8::/32"), ("red", "2001:db8:1::/48")] {
-        let tag = [Tlv::instance(instance)];
-        let update = Update::announce(&[prefix], Attributes::new(&[64500], "2001:db8::1"));
-        session.send(at("03:01"), &Rev21.peer_up(&peer, &PeerUp::new(&peer), &tag));
-        session.send(at("03:01"), &Rev21.route_monitoring(&peer, &update.encode(), &tag));
+    let tables = [("blue", "2001:db8::/32"), ("red", "2001:db8:1::/48")];
+    for (instance, _) in tables {
+        session.send(at("03:01"), &Rev21.peer_up(&peer, &PeerUp::new(&peer), &[Tlv::instance(instance)]));
     }
-    session.send(at("03:02"), &monitor(&peer, &announce("203.0.113.0/24")));
+    session.send(at("03:01"), &monitor(&peer, &announce("203.0.113.0/24")));
+    for (instance, prefix) in tables {
+        let update = Update::announce(&[prefix], Attributes::new(&[64500], "2001:db8::1"));
+        session
+            .send(at("03:01"), &Rev21.route_monitoring(&peer, &update.encode(), &[Tlv::instance(instance)]));
+    }
     session.end(at("04:00"), EndReason::Reset);
 }
