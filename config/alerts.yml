@@ -32,6 +32,10 @@ groups:
         expr: increase(bmplake_upkeep_failures_total[3h]) > 1
         labels: {severity: warning}
         annotations: {summary: Compaction or retention keeps failing. The log has the cause.}
+      - alert: BmplakeUpkeepLags
+        expr: bmplake_upkeep_backlog_seconds > 1800
+        labels: {severity: warning}
+        annotations: {summary: "Merging does not keep up with the routers, so questions are getting slower."}
       - alert: BmplakeNoSessions
         expr: bmplake_sessions == 0
         for: 10m

@@ -46,6 +46,11 @@ impl Catalog {
         Ok(routers)
     }
 
+    /// Whether it has a log of this router. It spares a question about one the listing of all.
+    pub fn lists(&self, router: &Router) -> bool {
+        self.root.join(log::DIRECTORY).join(router.to_string()).exists()
+    }
+
     /// The router's files in these datasets, all of one version.
     pub fn files(&self, router: &Router, datasets: &[Dataset]) -> Result<RouterFiles> {
         Ok(reconcile(&self.root, router, datasets, &self.plan)?.files)

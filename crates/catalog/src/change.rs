@@ -8,7 +8,7 @@ use bmplake_tables::{At, Result};
 
 use crate::entry::Entry;
 use crate::files::RouterFiles;
-use crate::layout::{FileId, Router};
+use crate::layout::{Directory, FileId, Router};
 
 pub struct Change {
     root: PathBuf,
@@ -35,11 +35,19 @@ impl Change {
 
     /// For a lost file, this ends the loss.
     pub fn remove(&mut self, entry: &Entry) {
-        self.removed.insert(entry.id.clone());
+        match self.added.iter().position(|added| added.id == entry.id) {
+            // It was a step on the way. If it cannot be deleted now, it is cleared later.
+            Some(position) => drop(fs::remove_file(self.root.join(self.added.remove(position).id.pending_path(&self.router)))),
+            None => _ = self.removed.insert(entry.id.clone()),
+        }
     }
 
     pub fn is_empty(&self) -> bool {
         self.added.is_empty() && self.removed.is_empty()
+    }
+
+    pub fn directories(&self) -> impl Iterator<Item = &Directory> {
+        self.added.iter().map(|entry| &entry.id).chain(&self.removed).map(|id| &id.directory)
     }
 
     pub fn added_bytes(&self) -> u64 {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use bmplake_tables::read::Source;
-use bmplake_tables::{At, FileError, Result};
+use bmplake_tables::{FileError, Result};
 use jiff::civil::Date;
 use uuid::Uuid;
 
@@ -12,6 +12,7 @@ use crate::entry::Entry;
 use crate::layout::{Dataset, FileId, Router};
 
 /// Together the entries have each row once.
+#[derive(Clone)]
 pub struct RouterFiles {
     pub router: Router,
     /// Listed files that are gone, and that no other covers.
@@ -36,9 +37,11 @@ impl RouterFiles {
         &self.entries
     }
 
-    /// Enough to open and to change files, in little memory.
-    pub fn without_entries(self) -> Self {
-        Self { entries: Vec::new(), ..self }
+    /// Forgets the other datasets' files, which saves memory.
+    pub fn only(mut self, dataset: Dataset) -> Self {
+        self.entries.retain(|entry| entry.id.directory.dataset == dataset);
+        self.entries.shrink_to_fit();
+        self
     }
 
     /// Oldest day first.
@@ -55,11 +58,17 @@ impl RouterFiles {
     /// As [`Self::of`], or an error if a file is lost or nothing is known of one.
     pub fn complete(&self, dataset: Dataset) -> Result<&[Entry]> {
         self.check_none_is_lost(dataset)?;
-        for entry in self.of(dataset).iter().filter(|entry| entry.contents.is_none()) {
-            let described = Entry::describe(entry.id.clone(), &self.path(entry));
-            described.and(Err("it was still being written").at("read", &self.path(entry)))?
+        match self.of(dataset).iter().find(|entry| entry.contents.is_none()) {
+            Some(entry) => Err(self.unreadable(entry)),
+            None => Ok(self.of(dataset)),
         }
-        Ok(self.of(dataset))
+    }
+
+    /// The error that names a file of which nothing is known.
+    pub fn unreadable(&self, entry: &Entry) -> FileError {
+        let path = self.path(entry);
+        let incomplete = FileError { action: "read", path: path.clone(), cause: "it was still being written".into() };
+        Entry::describe(entry.id.clone(), &path).err().unwrap_or(incomplete)
     }
 
     pub fn check_none_is_lost(&self, dataset: Dataset) -> Result<()> {

@@ -206,7 +206,7 @@ impl FileId {
     }
 
     /// The reverse of [`Self::path`].
-    pub(crate) fn parse(path: &Path) -> Option<(Router, Self)> {
+    pub fn parse(path: &Path) -> Option<(Router, Self)> {
         let (router, directory) = Directory::parse(path.parent()?)?;
         Some((router, Self { directory, name: path.file_name()?.to_str()?.into() }))
     }

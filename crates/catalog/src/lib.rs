@@ -34,6 +34,7 @@ pub use collectors::{CollectorRecord, Heartbeat};
 pub use entry::Entry;
 pub use files::RouterFiles;
 pub use layout::{Dataset, Directory, FileId, Partition, Router, instance_value, router_value};
+pub use locks::holds_collector_lock;
 pub use outbox::{Outbox, Queued};
 pub use plan::was_interrupted;
 pub use publish::{Incoming, publish};

@@ -53,6 +53,11 @@ pub(crate) fn other_owner(root: &Path) -> Option<u32> {
     (owner != rustix::process::geteuid().as_raw()).then_some(owner)
 }
 
+/// For a collector of the first release, which shows itself only by this lock.
+pub fn holds_collector_lock(root: &Path) -> bool {
+    File::open(root.join("collector.lock")).is_ok_and(|lock| lock.try_lock_shared().is_err())
+}
+
 /// Waits for the readers that are at work now, and for no later one. False if they outlast `patience`.
 pub(crate) fn await_readers(root: &Path, patience: Duration) -> Result<bool> {
     let wait = || -> io::Result<bool> {

@@ -18,7 +18,7 @@ use uuid::Uuid;
 use crate::catalog::Catalog;
 use crate::change::Change;
 use crate::files::RouterFiles;
-use crate::layout::{Dataset, FileId, PENDING, PENDING_EXTENSION, Router};
+use crate::layout::{Dataset, Directory, FileId, PENDING, PENDING_EXTENSION, Router};
 use crate::locks::await_readers;
 use crate::plan::{self, Swap};
 use crate::{index, listing, swap};
@@ -66,16 +66,17 @@ impl StagingDir {
         })
     }
 
-    /// Makes these routers' directories hold what counts. False if a reader outlasted `patience`.
+    /// Makes those directories that are due hold what counts. False if a reader outlasted `patience`.
     pub fn settle<'a>(
         &self,
         routers: impl IntoIterator<Item = &'a Router>,
+        is_due: impl Fn(&Router, &Directory) -> bool,
         patience: Duration,
     ) -> Result<bool> {
         let (root, mut bursts) = (self.catalog.root(), Vec::<(Vec<Swap>, Vec<&Router>)>::new());
         for router in routers {
             // What another file covers is known to readers only once it is in the log.
-            let swaps = swaps_for(&self.catalog.mend(router)?);
+            let swaps = swaps_for(&self.catalog.mend(router)?, |directory| is_due(router, directory));
             if swaps.is_empty() {
                 continue;
             }
@@ -153,7 +154,7 @@ impl StagingDir {
     }
 }
 
-fn swaps_for(files: &RouterFiles) -> Vec<Swap> {
+fn swaps_for(files: &RouterFiles, is_due: impl Fn(&Directory) -> bool) -> Vec<Swap> {
     let mut swaps = BTreeMap::new();
     let pending = files.entries.iter().filter(|entry| entry.is_pending).map(|entry| (&entry.id, true));
     for (id, is_added) in pending.chain(files.superseded.iter().map(|id| (id, false))) {
@@ -165,7 +166,7 @@ fn swaps_for(files: &RouterFiles) -> Vec<Swap> {
         });
         if is_added { &mut swap.added } else { &mut swap.removed }.insert(id.name.clone());
     }
-    let mut swaps: Vec<_> = swaps.into_iter().collect();
+    let mut swaps: Vec<_> = swaps.into_iter().filter(|(directory, _)| is_due(directory)).collect();
     // Snapshots come before the days that they replace go, and a session goes from `sessions` last, so that
     // no glob takes an ended one for open.
     swaps.sort_by_key(|(directory, swap)| {

@@ -16,6 +16,9 @@ use crate::record::records;
 use crate::segment::{Segment, Segments};
 use crate::threads::{retry_until_ok, spawn};
 
+/// Each question reads the whole journal, so a quiet one is not left to fill its segment.
+const SEGMENT_AGE: Duration = Duration::from_secs(20);
+
 /// Half of the second that is promised, which leaves the other half to the disk.
 const SYNC_INTERVAL: Duration = Duration::from_millis(500);
 
@@ -62,7 +65,7 @@ impl Appender {
     fn run(mut self, requests: &Receiver<Request>) {
         let mut pending = Vec::new();
         let mut deadline = Instant::now() + SYNC_INTERVAL;
-        let mut stop = false;
+        let (mut stop, mut segment_began) = (false, Instant::now());
         while !stop {
             let first = requests.recv_deadline(deadline).ok();
             let due = Instant::now() >= deadline;
@@ -90,7 +93,9 @@ impl Appender {
                 let _ = done.send(());
             }
             let settled = (due || stop) && self.ledger.is_settled();
-            if self.open.is_some() && (settled || self.filled >= self.options.segment_bytes) {
+            let is_old = due && self.filled > 0 && segment_began.elapsed() >= SEGMENT_AGE;
+            if self.open.is_some() && (settled || is_old || self.filled >= self.options.segment_bytes) {
+                segment_began = Instant::now();
                 (self.open, self.filled) = (None, 0);
                 self.current += 1;
             }

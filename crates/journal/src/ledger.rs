@@ -10,7 +10,8 @@ use crate::record::Record;
 #[derive(Default)]
 pub(crate) struct Ledger {
     sessions: HashMap<Uuid, Live>,
-    /// The segment of a commit whose renames are not yet durable. There is one such commit at a time.
+    /// The oldest segment with the bytes of a commit whose renames are not yet durable.
+    /// There is one such commit at a time.
     unpublished: Option<u64>,
 }
 
@@ -34,7 +35,10 @@ impl Ledger {
             }
             Record::End { session, .. } => self.pin(session, segment, u64::MAX),
             Record::Commit(commits) => {
-                self.unpublished = Some(segment);
+                // Until the files are in the tables, readers decode their rows from the journal.
+                let sessions = commits.iter().filter_map(|commit| self.sessions.get(&commit.session));
+                let needed = sessions.flat_map(|live| [live.stated_in, live.uncommitted.front().map_or(segment, |own| own.0)]);
+                self.unpublished = needed.chain([segment]).min();
                 for commit in commits.iter() {
                     if let Some(state) = &commit.state {
                         let live = self.state(commit.session, state, segment);

@@ -14,6 +14,7 @@ mod journal;
 mod ledger;
 mod record;
 mod segment;
+mod tail;
 pub mod threads;
 
 pub use appender::JournalOptions;
@@ -22,3 +23,4 @@ pub use format::{SegmentError, read_segment};
 pub use journal::{Journal, Lane};
 pub use record::{Commit, Record, Rename};
 pub use segment::Segments;
+pub use tail::{Tail, Tails};

@@ -21,6 +21,10 @@ impl Segments {
         Self { directory }
     }
 
+    pub fn of_archive(root: &Path) -> Self {
+        Self::new(root.join("journal"))
+    }
+
     pub fn directory(&self) -> &Path {
         &self.directory
     }

@@ -25,12 +25,9 @@ impl Pinned {
             |relative: &Path| literal(&format!("{spelled}/{}", as_pattern(&relative.to_string_lossy())));
 
         let (mut paths, mut ended) = (vec![Vec::new(); script.datasets.len()], Vec::new());
-        let mut datasets = script.datasets.clone();
-        datasets.extend(
-            Some(Dataset::MESSAGES).filter(|own| script.uses_session_ends && !datasets.contains(own)),
-        );
+        let datasets = &script.datasets;
         for router in if datasets.is_empty() { Vec::new() } else { archive.routers(router)? } {
-            let router = archive.router(&router, &datasets)?;
+            let router = archive.router(&router, datasets)?;
             for (&dataset, paths) in script.datasets.iter().zip(&mut paths) {
                 router.files.check_none_is_lost(dataset)?;
                 paths.extend(

@@ -4,26 +4,58 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use bmplake_catalog::{Catalog, CollectorRecord, Dataset};
-use bmplake_tables::Result;
+use bmplake_catalog::{Catalog, CollectorRecord, Dataset, holds_collector_lock, router_value};
+use bmplake_journal::{Segments, Tail, Tails};
+use bmplake_tables::{At, EncodeOptions, Encoder, Result};
 use uuid::Uuid;
 
+use crate::input::Input;
 use crate::router::Router;
 
 /// Upkeep removes none of its files until it is dropped.
 pub struct Archive {
     catalog: Catalog,
     abandoned: Arc<BTreeMap<Uuid, i64>>,
+    /// By router.
+    tails: BTreeMap<String, Vec<(Uuid, Tail)>>,
 }
 
 impl Archive {
+    /// What is in the tables.
     pub fn open(root: &Path) -> Result<Self> {
-        let (catalog, now) = (Catalog::pin(root)?, jiff::Timestamp::now().as_microsecond());
+        Self::with_tails(root, Tails::default())
+    }
+
+    /// With what a collector has read and not yet written there. With `only`, of that router alone.
+    pub fn open_with_journal(root: &Path, only: Option<&str>) -> Result<Self> {
+        let segments = Segments::of_archive(root);
+        let tails = Tails::read(&segments, |router| only.is_none_or(|name| router_value(router) == name));
+        Self::with_tails(root, tails.at("read", segments.directory())?)
+    }
+
+    fn with_tails(root: &Path, tails: Tails) -> Result<Self> {
+        let (catalog, records) = (Catalog::pin(root)?, CollectorRecord::all(root)?);
+        let is_dead = |record: &CollectorRecord| record.is_dead(root, jiff::Timestamp::now().as_microsecond());
         let mut abandoned = BTreeMap::new();
-        for record in CollectorRecord::all(root)?.into_iter().filter(|record| record.is_dead(root, now)) {
+        for record in records.iter().filter(|record| is_dead(record)) {
             abandoned.extend(record.sessions.iter().map(|&id| (id, record.complete_until)));
         }
-        Ok(Self { catalog, abandoned: Arc::new(abandoned) })
+        // A record lacks the sessions that have no rows in the tables yet.
+        let is_orphaned = || match records.iter().find(|record| record.is_local(root)) {
+            Some(record) => is_dead(record),
+            None => records.iter().all(is_dead) && !holds_collector_lock(root),
+        };
+        if !tails.sessions.is_empty() && is_orphaned() {
+            for id in tails.sessions.keys() {
+                let end = abandoned.entry(*id).or_insert(i64::MIN);
+                *end = tails.last_time.map_or(*end, |time| time.max(*end));
+            }
+        }
+        let mut by_router = BTreeMap::<_, Vec<_>>::new();
+        for (id, tail) in tails.sessions {
+            by_router.entry(router_value(&tail.router_name())).or_default().push((id, tail));
+        }
+        Ok(Self { catalog, abandoned: Arc::new(abandoned), tails: by_router })
     }
 
     pub fn root(&self) -> &Path {
@@ -32,16 +64,39 @@ impl Archive {
 
     /// In the order of their names. With `only`, that one if the archive has it.
     pub fn routers(&self, only: Option<&str>) -> Result<Vec<bmplake_catalog::Router>> {
-        let mut routers = Vec::from_iter(self.catalog.routers()?);
+        if let Some(router) = only.map(bmplake_catalog::Router::named).filter(|router| self.catalog.lists(router)) {
+            return Ok(vec![router]);
+        }
+        let mut routers = self.catalog.routers()?;
+        routers.extend(self.tails.keys().map(|name| bmplake_catalog::Router::named(name)));
+        let mut routers = Vec::from_iter(routers);
         routers.retain(|router| only.is_none_or(|name| router.name() == name));
         routers.sort_by_cached_key(bmplake_catalog::Router::name);
         Ok(routers)
     }
 
-    /// With its files in these datasets.
+    /// With its rows in these datasets, and what the catalog knows of its `messages`.
     pub fn router(&self, router: &bmplake_catalog::Router, datasets: &[Dataset]) -> Result<Router> {
-        let mut router = Router::new(self.catalog.files(router, datasets)?);
+        let has_messages = datasets.contains(&Dataset::MESSAGES);
+        let listed = [datasets, &[Dataset::MESSAGES][..usize::from(!has_messages)]].concat();
+        let mut router = Router::new(self.catalog.files(router, &listed)?);
         router.abandoned = Arc::clone(&self.abandoned);
+        for (id, tail) in self.tails.get(&router.name).into_iter().flatten() {
+            let written = router.known_inputs(Dataset::MESSAGES).filter_map(|input| input.rows_of(id)?.seqs);
+            let next_seq = written.map(|(_, last)| last + 1).max().unwrap_or(0);
+            // A dead collector's session ends at its last message.
+            let wanted = if self.abandoned.contains_key(id) { &listed[..] } else { datasets };
+            let tables: Vec<_> = wanted.iter().filter(|own| **own != Dataset::Snapshots).map(|own| own.table()).collect();
+            let (mut encoder, journal) = (Encoder::new(EncodeOptions { raw_routes: has_messages }), self.root().join("journal"));
+            let replayed = tail.replay(next_seq, |origin, batch| {
+                encoder.encode_tables(&tables, origin, batch, &mut |file| {
+                    let input = Input::of_journal(router.inputs.len(), &router.name, &journal, &file)?;
+                    router.inputs.push(input);
+                    Ok(())
+                })
+            });
+            replayed.at("read", &journal)?;
+        }
         Ok(router)
     }
 }

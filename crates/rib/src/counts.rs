@@ -42,7 +42,7 @@ impl Tables<'_> {
         let all = Addresses::all();
         let rest = scan::groups(&rest, &all, self.until)?;
         let bases = if rest.is_empty() { Vec::new() } else { scan::groups(&bases, &all, self.until)? };
-        for pass in scan::passes(&[&bases[..], &rest].concat(), &all, false)? {
+        for pass in scan::passes(&[&bases[..], &rest].concat(), &all, scan::PASS_ROWS)? {
             let mut rows = self.router.scan(&rest, Filter { addresses: &pass, until: self.until, parts })?;
             let touched = rows.iter().map(Row::address).collect();
             let mut before =

@@ -1,7 +1,7 @@
 //! Reads the other columns of chosen rows.
 
 use bmplake_tables::read::{Cells, Group};
-use bmplake_tables::{FileError, Result};
+use bmplake_tables::{FileError, Result, Value};
 use rayon::prelude::*;
 
 use crate::router::Router;
@@ -9,6 +9,24 @@ use crate::scan::Row;
 
 /// Bounds the memory of the columns that are read together.
 const ROWS_AT_ONCE: usize = 64 * 1024;
+
+#[derive(Default)]
+pub struct Packed {
+    bytes: Vec<u8>,
+    places: Vec<((u32, u32), std::ops::Range<usize>)>,
+}
+
+impl Packed {
+    /// Equal exactly where the values are. Empty for a row that was not fetched.
+    pub(crate) fn bytes(&self, row: &Row) -> &[u8] {
+        let found = self.places.binary_search_by_key(&row.place(), |(place, _)| *place);
+        found.map_or(&[], |position| &self.bytes[self.places[position].1.clone()])
+    }
+
+    pub fn values(&self, row: &Row) -> Vec<Value> {
+        postcard::from_bytes(self.bytes(row)).unwrap_or_default()
+    }
+}
 
 /// Some rows of one row group.
 struct Share<'a, 'r> {
@@ -26,6 +44,7 @@ impl Router {
         mut visit: impl FnMut(&Row, &[Cells], usize) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
         rows.sort_unstable_by_key(Row::place);
+        debug_assert!(rows.is_sorted_by(|a, b| a.place() < b.place()), "a row comes twice");
         let shares = self.shares(rows)?;
         let mut rest = &shares[..];
         while !rest.is_empty() {
@@ -48,6 +67,18 @@ impl Router {
             }
         }
         Ok(())
+    }
+
+    /// Each row's columns, packed small, by its place.
+    pub fn fetch_packed(&self, rows: &mut [Row], columns: &[&str]) -> Result<Packed> {
+        let mut packed = Packed::default();
+        self.fetch(rows, columns, |row, cells, position| -> Result<()> {
+            let (start, values) = (packed.bytes.len(), Vec::from_iter(cells.iter().map(|cells| cells.value(position))));
+            postcard::to_io(&values, &mut packed.bytes).expect("memory takes any value");
+            packed.places.push((row.place(), start..packed.bytes.len()));
+            Ok(())
+        })?;
+        Ok(packed)
     }
 
     /// `rows` are in the order of their places.

@@ -1,11 +1,12 @@
 //! One of a router's files, opened when it is first needed.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use bmplake_catalog::{Dataset, Entry, RouterFiles};
+use bmplake_catalog::layout::date_of;
+use bmplake_catalog::{Dataset, Entry, RouterFiles, instance_value};
 use bmplake_tables::read::{Addresses, Source};
-use bmplake_tables::{Contents, Result, SessionRows};
+use bmplake_tables::{Contents, EncodedFile, Result, SessionRows};
 use jiff::civil::Date;
 use uuid::Uuid;
 
@@ -37,6 +38,22 @@ impl Input {
             path: files.path(entry),
             source: OnceLock::new(),
         }
+    }
+
+    pub(crate) fn of_journal(number: usize, router: &str, journal: &Path, file: &EncodedFile) -> Result<Self> {
+        let instance = instance_value(file.instance);
+        let source = Source::in_memory(file.table, journal, file.bytes.into())?;
+        Ok(Self {
+            number: number as u32,
+            dataset: Dataset::Table(file.table),
+            date: date_of(file.day),
+            contents: Contents::of(file.table, &source)?,
+            entry: None,
+            router: router.into(),
+            path: journal.into(),
+            source: source.in_partition(router.into(), instance.clone()).into(),
+            instance,
+        })
     }
 
     pub fn source(&self) -> Result<&Source> {

@@ -99,7 +99,7 @@ impl Part {
 }
 
 /// Looks values up by the names of their columns.
-pub(crate) fn by_name<'a>(names: &'a [&str], values: &'a [Value]) -> impl Fn(&str) -> &'a Value {
+pub fn by_name<'a>(names: &'a [&str], values: &'a [Value]) -> impl Fn(&str) -> &'a Value {
     move |column| {
         names.iter().position(|name| *name == column).map_or(&Value::Null, |position| &values[position])
     }

@@ -7,6 +7,7 @@
 //! place, so [`Router::fetch`] reads the other columns just for those that are wanted.
 
 mod archive;
+mod compare;
 mod counts;
 mod events;
 mod fetch;
@@ -27,10 +28,12 @@ mod summary;
 mod tables;
 
 pub use archive::Archive;
+pub use compare::{Difference, Sides};
 pub use counts::Count;
 pub use events::{EventKind, PeerEvent};
+pub use fetch::Packed;
 pub use input::Input;
-pub use keys::{Part, Peer};
+pub use keys::{Part, Peer, by_name};
 pub use merge::{Merge, MergeKind};
 pub use router::Router;
 pub use scan::{Action, Row};

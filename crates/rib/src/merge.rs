@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bmplake_tables::Result;
 use bmplake_tables::read::{Addresses, Group};
-use bmplake_tables::write::{Output, Pick};
+use bmplake_tables::write::{MOST_ROWS, Output, Pick};
 use uuid::Uuid;
 
 use crate::input::Input;
@@ -49,7 +49,7 @@ impl<'a> Merge<'a> {
             Err(_) if self.kind == MergeKind::AllRows => None,
             resets => Some(resets?),
         };
-        for pass in scan::passes(&groups, &all, false)? {
+        for pass in scan::passes(&groups, &all, MOST_ROWS)? {
             let mut rows =
                 router.scan(&groups, Filter { addresses: &pass, until: i64::MAX, parts: &|_| true })?;
             let parts = router.parts();

@@ -55,9 +55,9 @@ impl Router {
         self.names().parts.values.clone()
     }
 
-    /// The `rd` and `nlri` that a row's `route` stands for.
-    pub fn route(&self, number: u32) -> Arc<[Value; 2]> {
-        Arc::clone(&self.names().routes.values[number as usize])
+    /// By their numbers, the values of `rd` and `nlri` that scans have met so far.
+    pub fn routes(&self) -> Vec<Arc<[Value; 2]>> {
+        self.names().routes.values.clone()
     }
 
     pub(crate) fn names(&self) -> MutexGuard<'_, Names> {

@@ -38,7 +38,7 @@ pub struct Row {
     pub path_id: u32,
     /// A position in [`Router::parts`].
     pub part: u32,
-    /// For [`Router::route`].
+    /// A position in [`Router::routes`].
     pub route: u32,
     pub(crate) table: u32,
     pub(crate) variant: u32,
@@ -64,8 +64,14 @@ impl Row {
         self.position >> (INDEX_BITS + 1)
     }
 
-    pub(crate) fn index(&self) -> i64 {
+    /// Its `nlri_index`, or 0.
+    pub fn index(&self) -> i64 {
         self.position & ((1 << INDEX_BITS) - 1)
+    }
+
+    /// An IPv6 prefix within the mapped addresses is longer than any of IPv4.
+    pub fn is_ipv4(&self) -> bool {
+        self.length <= 32 && self.address >> 32 == 0xffff
     }
 
     pub fn place(&self) -> (u32, u32) {
@@ -100,12 +106,12 @@ pub(crate) fn groups<'a>(
     Ok(files.map(of_file).collect::<Result<Vec<Vec<_>>>>()?.concat())
 }
 
-/// Cuts `addresses` into rising ranges of about [`PASS_ROWS`] rows. The rows without a prefix come last.
-/// With `starts_small`, the first ranges are shorter, for a reader that may soon have enough.
+/// Cuts `addresses` into rising ranges of about `size` rows. The rows without a prefix come last.
+/// A size below [`PASS_ROWS`] grows to that, for a reader that may soon have enough.
 pub(crate) fn passes(
     groups: &[WantedGroup],
     addresses: &Addresses,
-    starts_small: bool,
+    mut size: usize,
 ) -> Result<Vec<Addresses>> {
     let rows_in = |is_by_prefix| -> usize {
         groups
@@ -116,7 +122,10 @@ pub(crate) fn passes(
     };
     let (ordered, unordered) = (rows_in(true), rows_in(false));
     // Each pass reads all the files that are in no order.
-    let mut size = if starts_small && unordered < ordered / 8 { 1 } else { PASS_ROWS };
+    let full_size = size.max(PASS_ROWS);
+    if unordered >= ordered / 8 {
+        size = full_size;
+    }
     let is_few =
         addresses.ranges().len() < SAMPLE && addresses.ranges().iter().all(|range| range.0 == range.1);
     if ordered + unordered <= size || is_few && !addresses.has_null {
@@ -143,7 +152,7 @@ pub(crate) fn passes(
         rows += weight;
         if rows >= size && (first..u128::MAX).contains(&last) {
             passes.push(addresses.within(first, last));
-            (first, size, rows) = (last + 1, (2 * rows).min(PASS_ROWS), 0);
+            (first, size, rows) = (last + 1, (2 * rows).min(full_size), 0);
         }
     }
     passes.push(addresses.within(first, u128::MAX));

@@ -50,3 +50,20 @@ pub(crate) fn sort_by_prefix<K: Ord>(rows: &mut [Row], then: impl Fn(&Row) -> K)
     }
     rows.chunk_by_mut(|a, b| prefix(a) == prefix(b)).for_each(|same| same.sort_unstable_by_key(&then));
 }
+
+impl Router {
+    /// Keeps the longest prefix of each table. Each distinguisher and Ethernet tag has its own.
+    pub fn keep_longest(&self, rows: &mut Vec<Row>) {
+        let (routes, variants) = (self.routes(), self.names().variants.values.clone());
+        let key = |row: &Row| {
+            let [rd, nlri] = &*routes[row.route as usize];
+            let tag = nlri.text().and_then(|nlri| nlri.strip_prefix("ip-prefix ")?.split(" prefix=").next());
+            (row.table, rd, variants[row.variant as usize].rd_types, tag)
+        };
+        let mut longest = foldhash::HashMap::<_, u8>::default();
+        for row in rows.iter() {
+            longest.entry(key(row)).and_modify(|length| *length = row.length.max(*length)).or_insert(row.length);
+        }
+        rows.retain(|row| longest[&key(row)] == row.length);
+    }
+}

@@ -12,7 +12,7 @@ use crate::events::PeerEvent;
 use crate::keys::Part;
 use crate::resets::{Cut, Resets};
 use crate::router::Router;
-use crate::scan::{self, Filter, Row, WantedGroup};
+use crate::scan::{self, Filter, PASS_ROWS, Row, WantedGroup};
 use crate::selection::Selection;
 use crate::sessions::{Session, SessionAt};
 use crate::sources::{self, Wanted};
@@ -98,12 +98,12 @@ impl<'a> Tables<'a> {
 
     /// Cuts `addresses` into rising ranges that each fit in memory. With `starts_small` the first are short.
     pub fn passes(&self, addresses: &Addresses, starts_small: bool) -> Result<Vec<Addresses>> {
-        scan::passes(&self.groups(addresses)?, addresses, starts_small)
+        scan::passes(&self.groups(addresses)?, addresses, if starts_small { 1 } else { PASS_ROWS })
     }
 
     /// As [`Self::passes`], for reading both of these.
     pub fn passes_with(&self, other: &Self, addresses: &Addresses) -> Result<Vec<Addresses>> {
-        scan::passes(&[self.groups(addresses)?, other.groups(addresses)?].concat(), addresses, false)
+        scan::passes(&[self.groups(addresses)?, other.groups(addresses)?].concat(), addresses, PASS_ROWS)
     }
 
     /// The announcements and End-of-RIBs that stand, in the order of their prefixes.

@@ -17,6 +17,7 @@ mod verify;
 
 pub use bmplake_catalog::was_interrupted;
 
+pub use crate::compact::{Depth, FAN_IN};
 pub use crate::error::UpkeepError;
 pub use crate::event::{Event, Observer};
 pub use crate::rebuild::Decoding;

@@ -5,10 +5,10 @@ use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
-use bmplake_catalog::{Catalog, Change, Dataset, Router, RouterFiles, StagingDir, was_interrupted};
+use bmplake_catalog::{Catalog, Change, Dataset, Directory, Router, RouterFiles, StagingDir, was_interrupted};
 use bmplake_journal::threads::lock;
 use bmplake_tables::At;
 
@@ -24,6 +24,8 @@ const BURST_BYTES: u64 = 2 << 30;
 pub enum Access {
     /// Enough to verify.
     Read,
+    /// Changes the catalog and leaves the tables' directories as they are, so that no glob notices.
+    Merge,
     Write,
 }
 
@@ -46,6 +48,8 @@ pub struct Upkeep<'a> {
     pub(crate) staging: Option<StagingDir>,
     settings: Settings<'a>,
     is_held_up: AtomicBool,
+    /// The routers with changes that earlier runs have not swapped in.
+    unsettled: Mutex<BTreeSet<Router>>,
     _lock: File,
 }
 
@@ -57,13 +61,15 @@ impl<'a> Upkeep<'a> {
             observer(Event::Waiting);
             lock.lock().at("lock", root)?;
         }
-        let writes = settings.access == Access::Write || was_interrupted(root);
+        let writes = settings.access != Access::Read || was_interrupted(root);
         if let Ok(collector) = fs::metadata(root.join("collector.lock"))
             && writes
             && collector.uid() != rustix::process::geteuid().as_raw()
         {
             return Err(UpkeepError::NotOwner(collector.uid()));
         }
+        // Reading a merge's keys takes the same threads. It fails only if a pool is there already.
+        let _ = rayon::ThreadPoolBuilder::new().num_threads(settings.threads).build_global();
         let staging = writes.then(|| StagingDir::open(root)).transpose()?;
         let catalog = Catalog::unpinned(root);
         let mut routers = Vec::from_iter(catalog.routers()?);
@@ -74,12 +80,17 @@ impl<'a> Upkeep<'a> {
             routers.retain(|router| router.name() == name);
             routers.first().ok_or_else(|| UpkeepError::UnknownRouter(name.into()))?;
         }
-        Ok(Self { catalog, routers, observer, staging, settings, is_held_up: false.into(), _lock: lock })
+        Ok(Self { catalog, routers, observer, staging, settings, is_held_up: false.into(), unsettled: Mutex::default(), _lock: lock })
     }
 
-    /// Mends the catalog and finishes earlier runs. Returns how many files that has removed.
+    /// Leaves out the other routers.
+    pub fn narrow_to(&mut self, names: &BTreeSet<String>) {
+        self.routers.retain(|router| names.contains(&router.name()));
+    }
+
+    /// Mends the catalog. Returns how many files it has found replaced, by copies or by earlier runs.
     pub fn resume(&mut self) -> Result<usize> {
-        let (usable, superseded) = (Mutex::new(Vec::new()), Mutex::new((BTreeSet::new(), 0)));
+        let (usable, superseded) = (Mutex::new(Vec::new()), AtomicUsize::new(0));
         self.apply("reading the catalog", &self.routers, |router| {
             let files = self.catalog.mend(router)?;
             if files.has_links {
@@ -87,18 +98,21 @@ impl<'a> Upkeep<'a> {
                 return Ok(Vec::new());
             }
             if !files.superseded.is_empty() || files.entries().iter().any(|entry| entry.is_pending) {
-                let (routers, count) = &mut *lock(&superseded);
-                routers.insert(router.clone());
-                *count += files.superseded.len();
+                lock(&self.unsettled).insert(router.clone());
+                superseded.fetch_add(files.superseded.len(), Relaxed);
             }
             lock(&usable).push(router.clone());
             Ok(Vec::new())
         })?;
         self.routers = std::mem::take(&mut lock(&usable));
         self.routers.sort();
-        let (routers, count) = &*lock(&superseded);
-        self.settle(routers)?;
-        Ok(if self.is_held_up() { 0 } else { *count })
+        self.settle(&BTreeSet::new(), |_, _| false)?;
+        Ok(superseded.into_inner())
+    }
+
+    /// Swaps the directories that earlier runs left, and that this one has not changed again.
+    pub fn finish(&self) -> Result<()> {
+        self.settle(&std::mem::take(&mut lock(&self.unsettled)), |_, _| true)
     }
 
     /// Whether a reader has kept replaced files in their directories, for a later run to remove.
@@ -114,11 +128,14 @@ impl<'a> Upkeep<'a> {
         self.catalog.files(router, &Dataset::ALL)
     }
 
-    pub(crate) fn settle(&self, routers: &BTreeSet<Router>) -> Result<()> {
+    fn settle(&self, routers: &BTreeSet<Router>, is_due: impl Fn(&Router, &Directory) -> bool) -> Result<()> {
+        let Some(staging) = &self.staging else { return Ok(()) };
         let patience = if self.is_held_up() { Duration::ZERO } else { self.settings.patience };
-        if let Some(staging) = &self.staging {
-            self.is_held_up.fetch_or(!staging.settle(routers, patience)?, Relaxed);
-        }
+        let is_done = match self.settings.access {
+            Access::Merge => staging.clear(patience)?,
+            _ => staging.settle(routers, is_due, patience)?,
+        };
+        self.is_held_up.fetch_or(!is_done, Relaxed);
         Ok(())
     }
 
@@ -156,7 +173,10 @@ impl<'a> Upkeep<'a> {
             removed += changes.iter().map(Change::removed_files).sum::<usize>();
             if let Some(staging) = self.staging.as_ref().filter(|_| !changes.is_empty()) {
                 staging.commit(&changes)?;
-                self.settle(&changes.iter().map(|change| change.router.clone()).collect())?;
+                let changed: BTreeSet<_> =
+                    changes.iter().flat_map(|change| change.directories().map(|directory| (&change.router, directory))).collect();
+                let routers = changes.iter().map(|change| change.router.clone()).collect();
+                self.settle(&routers, |router, directory| changed.contains(&(router, directory)))?;
             }
         }
         Ok(removed)

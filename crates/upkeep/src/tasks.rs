@@ -1,7 +1,6 @@
 //! The tasks, each over all the routers of a run.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fs::File;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
@@ -12,6 +11,7 @@ use bmplake_journal::Segments;
 use bmplake_tables::{At, Table};
 use jiff::civil::Date;
 
+use crate::compact::Depth;
 use crate::error::{Result, UpkeepError};
 use crate::event::Event;
 use crate::rebuild::{self, Decoding};
@@ -22,9 +22,14 @@ use crate::{compact, index, verify};
 
 impl Upkeep<'_> {
     /// Merges the small files of every day. Returns how many files it replaced.
-    pub fn compact(&self) -> Result<usize> {
-        let directories = self.directories(&Table::ALL.map(Dataset::Table), compact::is_wanted)?;
-        self.apply("compacting", &directories, |(files, entries)| Ok(vec![compact::merge(files, entries)?]))
+    pub fn compact(&self, depth: Depth) -> Result<usize> {
+        // Every question reads `routes` and `peers`.
+        let datasets = match depth {
+            Depth::Tiers => &[Dataset::ROUTES, Dataset::PEERS][..],
+            Depth::Whole => &Table::ALL.map(Dataset::Table),
+        };
+        let directories = self.directories(datasets, |entries| compact::is_wanted(entries, depth))?;
+        self.apply("compacting", &directories, |(files, entries)| Ok(vec![compact::merge(files, entries, depth)?]))
     }
 
     /// Makes the snapshots that are worth their room.
@@ -44,7 +49,7 @@ impl Upkeep<'_> {
             index::make(self.root(), &staging.scratch()?, members)?;
             Ok(Vec::new())
         })?;
-        self.settle(&BTreeSet::new())
+        Ok(())
     }
 
     /// Removes what `retention` does not keep at `now`, in Unix microseconds. It needs all routers.
@@ -77,9 +82,8 @@ impl Upkeep<'_> {
 
     fn remove_days_before(&self, first: Date) -> Result<usize> {
         // Rows in an unrecovered journal may belong to any day.
-        let is_collecting =
-            File::open(self.root().join("collector.lock")).is_ok_and(|lock| lock.try_lock_shared().is_err());
-        let journal = Segments::new(self.root().join("journal"));
+        let is_collecting = bmplake_catalog::holds_collector_lock(self.root());
+        let journal = Segments::of_archive(self.root());
         if !is_collecting
             && journal.directory().exists()
             && !journal.list().at("list", journal.directory())?.is_empty()
@@ -159,7 +163,7 @@ impl Upkeep<'_> {
         self.apply("verifying the index", &files, check).map(drop)
     }
 
-    /// The files of each directory that `is_wanted`.
+    /// The files of each directory that `is_wanted`, and its router's `peers` if those are among `datasets`.
     fn directories(
         &self,
         datasets: &[Dataset],
@@ -171,7 +175,7 @@ impl Upkeep<'_> {
             let wanted =
                 datasets.iter().flat_map(|&dataset| files.directories(dataset)).filter(|all| is_wanted(all));
             let wanted: Vec<_> = wanted.map(Vec::from).collect();
-            let files = Arc::new(files.without_entries());
+            let files = Arc::new(files.only(Dataset::PEERS));
             directories.extend(wanted.into_iter().map(|entries| (Arc::clone(&files), entries)));
         }
         Ok(directories)

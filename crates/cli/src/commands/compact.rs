@@ -11,7 +11,7 @@ use bmplake_catalog::router_value;
 use bmplake_collector::Settings;
 use bmplake_query::output::escape_lines;
 use bmplake_session::Options;
-use bmplake_upkeep::{Access, Decoding, Event, Removed, Settings as RunSettings, Upkeep};
+use bmplake_upkeep::{Access, Decoding, Depth, Event, Removed, Settings as RunSettings, Upkeep};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::background::Policy;
@@ -31,6 +31,9 @@ pub(crate) struct CompactArgs {
     /// As the collector runs it, with the settings that it has in force
     #[arg(long, hide = true, value_parser = Policy::from_json)]
     background: Option<Policy>,
+    /// Merge only the full tiers of the routers that standard input lists, and swap no directory
+    #[arg(long, hide = true, requires = "background")]
+    tiers: bool,
 }
 
 #[derive(clap::Args)]
@@ -53,11 +56,19 @@ impl Args {
     }
 }
 
-pub(crate) fn compact(CompactArgs { scope, background }: CompactArgs, config: &Config) -> Result<()> {
+pub(crate) fn compact(CompactArgs { scope, background, tiers }: CompactArgs, config: &Config) -> Result<()> {
     let mut settings = scope.settings(Access::Write);
     if background.is_some() {
         crate::background::lower_priority()?;
         (settings.threads, settings.patience) = (settings.threads.div_ceil(4), BACKGROUND_PATIENCE);
+    }
+    if tiers {
+        let routers = serde_json::from_reader(io::stdin().lock())?;
+        return run(&config.archive, RunSettings { access: Access::Merge, patience: Duration::ZERO, ..settings }, |upkeep| {
+            upkeep.narrow_to(&routers);
+            upkeep.resume()?;
+            Ok(format!("merged {} files", upkeep.compact(Depth::Tiers)?))
+        });
     }
     let (is_whole, policy) = (scope.router.is_none(), background.unwrap_or(Policy::of(config)));
     run(&config.archive, settings, |upkeep| {
@@ -72,11 +83,12 @@ pub(crate) fn compact(CompactArgs { scope, background }: CompactArgs, config: &C
 
 /// Returns how many files were merged.
 fn compact_and_index(upkeep: &Upkeep, policy: Policy, is_whole: bool) -> Result<usize> {
-    let merged = upkeep.compact()?;
+    let merged = upkeep.compact(Depth::Whole)?;
     upkeep.snapshot()?;
     if is_whole {
         upkeep.index(policy.prefix_index.then(now))?;
     }
+    upkeep.finish()?;
     Ok(merged)
 }
 

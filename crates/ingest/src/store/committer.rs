@@ -49,6 +49,7 @@ pub(super) fn run(shared: &Shared, inbox: &Receiver<Staged>, heartbeat: Option<H
                 commits.iter().flat_map(|commit| &commit.files).zip(contents.iter().flatten().cloned());
             retry_until_ok("move files into the tables", || shared.files.publish(files.clone()));
             shared.journal.published();
+            shared.backlog.add(commits.iter().flat_map(|commit| &commit.files));
             commits.iter().for_each(|commit| shared.live.published(commit.session));
             record.iter_mut().for_each(|record| record.remove_ended(&commits));
         }

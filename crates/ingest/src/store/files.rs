@@ -47,7 +47,7 @@ impl Files {
     }
 
     pub(super) fn segments(&self) -> Segments {
-        Segments::new(self.root.join("journal"))
+        Segments::of_archive(&self.root)
     }
 
     pub(super) fn journal_bytes(&self) -> u64 {

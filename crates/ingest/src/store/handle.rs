@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use bmplake_catalog::Heartbeat;
 
+use super::backlog::Backlog;
 use super::error::StoreError;
 use super::files::Files;
 use super::mender::Mender;
@@ -46,6 +47,10 @@ impl Store {
             shared: Arc::downgrade(&self.pipeline.shared),
             recordings: self.pipeline.recordings.clone(),
         }
+    }
+
+    pub fn backlog(&self) -> Arc<Backlog> {
+        Arc::clone(&self.pipeline.shared.backlog)
     }
 
     /// Take one for each thread that reads sessions.

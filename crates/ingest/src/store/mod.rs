@@ -8,6 +8,7 @@
 //! A [`Recorder`] decodes a session into a batch. The batch is sealed when it is full or its day or session
 //! ends, or by the flusher when it is old or its space is wanted. One budget covers all that is in memory.
 
+mod backlog;
 mod committer;
 mod error;
 mod files;
@@ -27,6 +28,7 @@ mod shared;
 mod tests;
 mod writer;
 
+pub use self::backlog::{Backlog, Unmerged};
 pub use self::error::StoreError;
 pub use self::files::staged_sessions;
 pub use self::handle::Store;

@@ -69,6 +69,7 @@ impl Pipeline {
             to_writers,
             to_flusher,
             problems: Throttle::default(),
+            backlog: Arc::default(),
             live: Arc::default(),
         });
         let start_writer = |index| {

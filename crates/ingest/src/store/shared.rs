@@ -10,6 +10,7 @@ use bmplake_journal::threads::{Throttle, lock};
 use bmplake_session::Batch;
 use crossbeam_channel::Sender;
 
+use super::backlog::Backlog;
 use super::files::Files;
 use super::live::Live;
 use super::options::StoreOptions;
@@ -43,6 +44,7 @@ pub(super) struct Shared {
     pub(super) to_writers: Sender<Option<Box<Sealed>>>,
     pub(super) to_flusher: Sender<FlushRequest>,
     pub(super) problems: Throttle,
+    pub(super) backlog: Arc<Backlog>,
     pub(super) live: Arc<Live>,
 }
 

@@ -75,9 +75,20 @@ impl Encoder {
         batch: &Batch,
         store: &mut dyn FnMut(EncodedFile) -> io::Result<()>,
     ) -> io::Result<()> {
+        self.encode_tables(&Table::ALL, origin, batch, store)
+    }
+
+    /// As [`Self::encode`], for these tables only.
+    pub fn encode_tables(
+        &mut self,
+        tables: &[Table],
+        origin: &Origin,
+        batch: &Batch,
+        store: &mut dyn FnMut(EncodedFile) -> io::Result<()>,
+    ) -> io::Result<()> {
         for part in batch.parts() {
             let input = Input { origin, batch, part, raw_routes: self.options.raw_routes };
-            for table in Table::ALL {
+            for &table in tables {
                 let groups = declarations::row_groups(table, input);
                 if groups.is_empty() {
                     continue;

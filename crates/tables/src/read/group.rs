@@ -114,6 +114,18 @@ impl<'a> Group<'a> {
         if has_others { Ok(self.find(wanted)?.0) } else { Ok(self.all_rows()) }
     }
 
+    /// The rows that were received from `since` to `until`.
+    pub fn rows_within(self, since: i64, until: i64) -> Result<Vec<u32>> {
+        match self.number_span("received_at") {
+            Some((first, last)) if last < since || until < first => Ok(Vec::new()),
+            Some((first, last)) if since <= first && last <= until => Ok(self.all_rows()),
+            _ => {
+                let times = (0..).zip(self.column("received_at")?.to_numbers(i64::MIN));
+                Ok(times.filter(|(_, time)| (since..=until).contains(time)).map(|(row, _)| row).collect())
+            }
+        }
+    }
+
     /// As [`Self::rows_at`], with each row's address.
     pub fn find(self, wanted: &Addresses) -> Result<(Vec<u32>, Vec<Option<u128>>)> {
         if !self.may_have(wanted) {
