@@ -222,3 +222,12 @@ CREATE OR REPLACE TEMPORARY VIEW messages AS SELECT
     date,
     * EXCEPT (router, instance, date)
 FROM messages_files;
+
+-- How far each collector's data is complete. Spark refuses a path that matches nothing, and an archive that was only
+-- imported into has no `collectors`. So the path also names `sessions`, which holds no JSON.
+CREATE OR REPLACE TEMPORARY VIEW collectors (
+    version INTEGER,
+    complete_until BIGINT,
+    overdue_at BIGINT,
+    sessions ARRAY<STRING>
+) USING json OPTIONS (path '${archive}/{collectors,sessions}', pathGlobFilter '*.json', recursiveFileLookup 'true');

@@ -1,4 +1,7 @@
-"""Two collectors upload to one S3 server through an outage, and Spark agrees with DuckDB on the result."""
+"""Two collectors upload to one S3 server through an outage.
+
+Spark agrees with DuckDB on the result, and on an archive of untidy days.
+"""
 
 import json
 import os
@@ -13,6 +16,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from . import untidy
 from .check import Check, Context, Failure, require_equal, wait_until
 from .collector import Collector
 from .process import Daemon, free_port, output
@@ -20,6 +24,7 @@ from .process import Daemon, free_port, output
 TABLES = ("routes", "peers", "stats", "sessions", "messages")
 ROUTE = (
     "router, instance, session_id, seq, nlri_index, peer_address, rib, prefix, next_hop, as_path, communities"
+    ", med, path_id, rx_peer_address, peer_rd_type, rd_type, treat_as_withdraw"
 )
 # Names that a reader could take for a number, or decode wrongly.
 NAMES = ("007", "Zürich/1%")
@@ -99,6 +104,21 @@ def agree(ours: list[str], theirs: list[str], other: str) -> str:
     return f"{len(ours)} rows"
 
 
+def compare_with_spark(
+    context: Context, name: str, archive: Path, plain: dict[str, str], times: list[str]
+) -> None:
+    """Puts the `plain` queries to both engines, and asks each for the table at these times."""
+    answers = context.directory / "spark.json"
+    clients("spark", archive, answers, json.dumps(list(plain.values())), ROUTE, *times)
+    questions = plain | {f"the table at {at}": f"SELECT {ROUTE} FROM rib_at('{at}')" for at in times}
+    for (what, sql), answer in zip(questions.items(), json.loads(answers.read_text()), strict=True):
+        theirs = [json.dumps(row) for row in answer]
+        context.expect(
+            f"Spark agrees on {what} in {name}",
+            partial(agree, duckdb(context, archive, sql), theirs, "Spark"),
+        )
+
+
 def collect(context: Context, link: Link) -> tuple[list[Collector], list[str]]:
     """Also returns a time at which sessions overlap, and one after a restart."""
     feedgen, feeds = context.bmplake.with_name("feedgen"), context.directory / "feeds"
@@ -155,16 +175,16 @@ def run(context: Context) -> None:
         f"SELECT '{table}', router, instance, count(*) FROM {table} GROUP BY router, instance"
         for table in TABLES
     )
-    answers = context.directory / "spark.json"
-    clients("spark", merged, answers, counts, ROUTE, *times)
-    questions = {"the counts": counts} | {
-        f"the table at {at}": f"SELECT {ROUTE} FROM rib_at('{at}')" for at in times
-    }
-    for (what, sql), answer in zip(questions.items(), json.loads(answers.read_text()), strict=True):
-        theirs = [json.dumps(row) for row in answer]
+    compare_with_spark(context, "the bucket", merged, {"the counts": counts}, times)
+
+    archive, held = untidy.make(context), untidy.held()
+    for at, routes in held.items():
+        ours = duckdb(context, archive, f"SELECT router, med FROM rib_at('{at}')")
+        stories = [json.dumps(route) for route in routes]
         context.expect(
-            f"Spark agrees on {what}", partial(agree, duckdb(context, merged, sql), theirs, "Spark")
+            f"the untidy archive has its stories' routes at {at}", partial(agree, ours, stories, "a story")
         )
+    compare_with_spark(context, "the untidy archive", archive, {}, list(held))
 
 
 CHECK = Check("lake", run, debian=("default-jre-headless",), pypi=("lake",))

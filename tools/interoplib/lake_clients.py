@@ -28,7 +28,7 @@ def download(port: str, directory: str) -> None:
             path.write_bytes(client.get_object(Bucket="lake", Key=entry["Key"])["Body"].read())
 
 
-def spark(archive: str, answers: str, counts: str, columns: str, *times: str) -> None:
+def spark(archive: str, answers: str, queries: str, columns: str, *times: str) -> None:
     os.chdir(Path(answers).parent)
     os.environ.update(SPARK_LOCAL_IP="127.0.0.1", SPARK_LOCAL_HOSTNAME="localhost")
     settings = {
@@ -40,9 +40,11 @@ def spark(archive: str, answers: str, counts: str, columns: str, *times: str) ->
     session = import_module("pyspark.sql").SparkSession.builder.master("local[1]").config(map=settings)
     with session.getOrCreate() as engine:
         engine.sql(f"SET archive = {archive}")
+        # Spark refuses a table that has no directory.
+        Path(archive, "stats").mkdir(exist_ok=True)
         for statement in (SQL / "tables.sql").read_text().split(";\n")[:-1]:
             engine.sql(statement)
-        results = [engine.sql(counts).collect()]
+        results = [engine.sql(query).collect() for query in json.loads(queries)]
         for at in times:
             engine.sql(f"SET at = {at}")
             results.append(engine.sql((SQL / "rib_at.sql").read_text()).select(columns.split(", ")).collect())
