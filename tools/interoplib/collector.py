@@ -31,5 +31,11 @@ class Collector:
             raise Failure(f"The collector ended with status {status}; see {self._daemon.log}.")
 
     def query(self, sql: str) -> list[Row]:
-        rows: list[Row] = json.loads(output(*self._command, "query", "--format", "json", sql))
+        return self._rows("query", sql)
+
+    def peers(self) -> list[Row]:
+        return self._rows("peers", "--all-columns")
+
+    def _rows(self, *words: str) -> list[Row]:
+        rows: list[Row] = json.loads(output(*self._command, *words, "--format", "json"))
         return rows

@@ -8,7 +8,8 @@
 on a session with unicast ADD-PATH, and sends no route without a target on one with route target constraints.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
+from itertools import chain
 
 from ..check import Context, Failure, require_equal, wait_until
 from ..collector import Collector, Row
@@ -17,6 +18,8 @@ from .routes import MULTIPATH, TEMPLATES
 from .tables import FRR_COLUMNS, GOBGP_COLUMNS, frr_table, gobgp_path_ids, gobgp_table
 
 PATIENCE = 45
+# A router, a peer's address and a view.
+View = tuple[str, str | None, str]
 
 
 class Lab:
@@ -71,10 +74,24 @@ class Lab:
         for feeder, peer in self._feeds:
             feeder.run(f"neighbor {peer.address} {verb}")
 
-    def compare(self, stage: str, siblings: int, paths: int, med: int | None = None) -> None:
+    def gobgp_views(self, rib: str) -> list[View]:
+        """GoBGP's view of `feeder`, and that of `flows`."""
+        return [("gobgp", peer, rib) for peer in self._feeder_addresses]
+
+    def compare(
+        self,
+        stage: str,
+        siblings: int,
+        paths: int,
+        med: int | None = None,
+        doubted: Collection[View] = (),
+        unnoticed: Collection[View] = (),
+    ) -> None:
         """The routers must first hold what was fed, or stale tables on both sides would pass as equal.
 
         That is `siblings` routes of each template, one of them with `med`, and `paths` for each of MULTIPATH.
+        Exactly the `doubted` views must be in doubt. They and the `unnoticed` must differ from the
+        router's, and no others may.
         """
         self._had_several_paths = paths > 1 or (paths == 1 and self._had_several_paths)
 
@@ -88,15 +105,30 @@ class Lab:
             if len(fed) != expected or (med and sum(row["med"] == med for row in fed) != templates):
                 raise Failure(f"{name} does not hold the {expected} routes that were fed: it has {len(fed)}")
             ours = self.collector.query(f"SELECT {', '.join(columns)} FROM rib WHERE router = '{name}'")
-            lines = [_lines((r for r in rows if self._reported(name, r)), columns) for rows in (ours, theirs)]
+            sides = [
+                _by_view(name, (r for r in rows if self._reported(name, r)), columns)
+                for rows in (ours, theirs)
+            ]
+            wrong = [view for view in (*doubted, *unnoticed) if view[0] == name]
+            for view in wrong:
+                if sorted(sides[0].pop(view, [])) == sorted(sides[1].pop(view, [])):
+                    raise Failure(f"{view} should differ from the router's, and does not")
+            lines = [list(chain.from_iterable(views.values())) for views in sides]
             require_equal(lines[0], lines[1], name)
-            return f"{len(lines[0])} routes"
+            return f"{len(lines[0])} routes" + (f", beside {len(wrong)} views that differ" if wrong else "")
 
         expect = self._context.expect
         gobgp = ("gobgp", lambda: gobgp_table(self._gobgp, self._gobgp_peers), GOBGP_COLUMNS)
         frr = ("frr", lambda: frr_table(self._frr), FRR_COLUMNS)
         expect(f"{stage}: rib equals GoBGP's", lambda: table_is_equal(*gobgp), PATIENCE)
         expect(f"{stage}: rib equals FRR's", lambda: table_is_equal(*frr), PATIENCE)
+        expect(f"{stage}: `peers` doubts the expected views", lambda: self._doubts_are(doubted))
+
+    def _doubts_are(self, doubted: Collection[View]) -> str:
+        rows = self.collector.peers()
+        found = [(row["router"], row["peer_address"], row["rib"]) for row in rows if row["doubt"]]
+        require_equal(list(map(str, found)), list(map(str, doubted)), "the expected doubts")
+        return f"{len(found)} of {len(rows)}"
 
     def _reported(self, router: str, row: Row) -> bool:
         """A view without path identifiers cannot describe a prefix with several paths."""
@@ -121,6 +153,13 @@ class Lab:
         if errors := [str(message) for message in messages if message["error"]]:
             raise Failure("\n".join(errors))
         return f"{len(messages)} messages"
+
+
+def _by_view(router: str, rows: Iterable[Row], columns: list[str]) -> dict[View, list[str]]:
+    views: dict[View, list[str]] = {}
+    for row in rows:
+        views.setdefault((router, row.get("peer_address"), row["rib"]), []).extend(_lines([row], columns))
+    return views
 
 
 def _lines(rows: Iterable[Row], columns: list[str]) -> list[str]:
