@@ -1,15 +1,13 @@
 //! Peers of one session that have the same address: in two instances, or on two links.
 
 use bmplake_wire::encode::Dialect::Rev21;
-use bmplake_wire::encode::{AddPath, Capability, Family, Peer, PeerDown, PeerUp, Tlv, Update, bgp};
+use bmplake_wire::encode::{AddPath, Capability, Family, Peer, PeerDown, PeerUp, Tlv, Update};
 use serde_json::json;
 
 use crate::harness::*;
 
 /// One route with a path identifier, or else two without.
 const READS_BOTH_WAYS: &str = "18 0a0100 18 0a0200";
-/// A withdrawal of 10.1.0.0/16 with path identifier 200, which is no prefix length.
-const NEEDS_PATH_IDS: &str = "0007 000000c8 10 0a01 0000";
 
 fn with_add_path(peer: &Peer) -> PeerUp {
     PeerUp::new(peer).with(Capability::AddPath(Family::IPV4, AddPath::Both))
@@ -35,25 +33,6 @@ fn an_untagged_message_is_the_base_twins_once_the_named_peers_routes_are_tagged(
         json!([["red", "peer-up"], ["red", "tlv"], ["_base", "default"]])
     );
     assert_eq!(archive.rows("SELECT instance, count(*) FROM rib GROUP BY 1"), json!([["red", 2]]));
-}
-
-#[test]
-fn path_identifiers_give_an_untagged_update_to_the_named_peer_unless_it_had_a_base_twin() {
-    let (peer, red) = (Peer::default(), [Tlv::instance("red")]);
-    let untagged = Rev21.route_monitoring(&peer, &bgp::message(2, &hex(NEEDS_PATH_IDS)), &[]);
-    let archive = archived(&[
-        Rev21.peer_up(&peer, &with_add_path(&peer), &red),
-        Rev21.route_monitoring(&peer, &Update::end_of_rib(Family::IPV4).encode(), &red),
-        monitor(&peer, &Update::withdraw(&[PREFIX])),
-        untagged.clone(),
-        Rev21.peer_up(&peer, &with_add_path(&peer), &[]),
-        down(&peer),
-        untagged,
-    ]);
-    assert_eq!(
-        archive.rows("SELECT instance, path_id FROM routes WHERE action = 'withdraw' ORDER BY seq"),
-        json!([["_base", null], ["red", 200], ["_base", 200]])
-    );
 }
 
 #[test]

@@ -47,7 +47,6 @@ pub(crate) struct Peer {
     pub(crate) is_external: bool,
     /// Whether its Route Monitoring has carried its Instance Name.
     pub(crate) tags_routes: bool,
-    pub(crate) had_base_twin: bool,
 }
 
 impl Peer {
@@ -70,8 +69,6 @@ pub(crate) struct Resolution {
     pub(crate) attribution: Attribution,
     /// Its position in [`Peers::list`], if it is live.
     pub(crate) peer: Option<u32>,
-    /// For an untagged message without a peer: the only one with its header, if that never had a base twin.
-    pub(crate) tagged_peer: Option<u32>,
     pub(crate) warning: Option<Warning>,
 }
 
@@ -151,15 +148,7 @@ impl Peers {
                 && self.live(header).any(|(_, peer)| peer.instance != instance && peer.may_be(header));
             warning = Some(if is_renamed { Warning::InstanceChanged } else { Warning::NoPeerUp });
         }
-        let is_unclaimed = attribution == Attribution::Default && peer.is_none() && options.infer_instance;
-        let tagged_peer = if is_unclaimed { self.lone_tagged_peer(header) } else { None };
-        Ok(Resolution { instance, attribution, peer, tagged_peer, warning })
-    }
-
-    fn lone_tagged_peer(&self, header: &PeerHeader) -> Option<u32> {
-        let mut live = self.live(header).filter(|(_, peer)| peer.may_be(header));
-        let (position, peer) = live.next()?;
-        (peer.tags_routes && !peer.had_base_twin && live.next().is_none()).then_some(position)
+        Ok(Resolution { instance, attribution, peer, warning })
     }
 
     fn infer(&self, header: &PeerHeader) -> (u32, Attribution, Option<Warning>) {
@@ -221,11 +210,7 @@ impl Peers {
         };
         let peer = &mut self.list[position as usize];
         (peer.instance, peer.asn, peer.bgp_id) = (instance, header.asn, header.bgp_id);
-        let twins = &self.twins[&key];
-        if twins.iter().any(|&twin| self.list[twin as usize].instance == BASE) {
-            twins.iter().for_each(|&twin| self.list[twin as usize].had_base_twin = true);
-        }
-        Ok(&mut self.list[position as usize])
+        Ok(peer)
     }
 
     pub(crate) fn down(&mut self, header: &PeerHeader, position: u32) {

@@ -153,10 +153,6 @@ impl<'a> Decoder<'a> {
                 self.part = Some(self.part_of(UNATTRIBUTED));
                 fault.at(frame::HEADER_BYTES)
             })?;
-        Ok(self.place(subject, resolution))
-    }
-
-    pub(super) fn place(&mut self, subject: &Subject, resolution: Resolution) -> Resolved {
         let position = self.part_of(resolution.instance);
         let part = &mut self.parts.list[position];
         let peer = resolution.peer.map(|position| &self.state.peers.list[position as usize]);
@@ -164,7 +160,7 @@ impl<'a> Decoder<'a> {
         let vrf = vrf.map(|name| part.intern_vrf(name));
         let (attribution, is_external) = (resolution.attribution, peer.is_some_and(|peer| peer.is_external));
         let source = part.intern_source(Source { header: subject.header, attribution, vrf, is_external });
-        Resolved { resolution, part: position, source }
+        Ok(Resolved { resolution, part: position, source })
     }
 
     /// Assigns the message in hand to a subject's part.

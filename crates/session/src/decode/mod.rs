@@ -3,7 +3,6 @@
 mod decoder;
 mod dispatch;
 mod events;
-mod lost_tag;
 mod message_tlvs;
 mod route_tlvs;
 mod routes;

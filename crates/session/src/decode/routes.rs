@@ -44,7 +44,7 @@ impl<'a> Decoder<'a> {
         let router_time = PeerHeader::read_time(&mut body)?;
         let mut subject = Subject { header, instance: &[], table: &[] };
         let update = if version == 3 { Ok(body) } else { self.route_tlvs(body, &mut subject) };
-        let mut resolved = match self.last {
+        let resolved = match self.last {
             Some((last, resolved)) if last == subject => resolved,
             _ => self.resolve(&subject, false)?,
         };
@@ -52,11 +52,6 @@ impl<'a> Decoder<'a> {
             self.state.peers.note_tagged_routes(&resolved.resolution);
         }
         self.last = Some((subject, resolved));
-        if let Some(position) = resolved.resolution.tagged_peer {
-            self.last = None;
-            let by_ids = update.ok().and_then(|update| self.resolve_by_path_ids(&subject, position, update));
-            resolved = by_ids.unwrap_or(resolved);
-        }
         let (row_header, _) = self.enter(&resolved, router_time);
         let result = update.and_then(|update| {
             self.update(update, false, &subject.header, &resolved, row_header, version > 3)
