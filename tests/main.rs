@@ -31,6 +31,7 @@ mod released;
 mod replay;
 mod retention;
 mod serve;
+mod spilling;
 mod tables;
 mod transport;
 mod transport_tls;

@@ -3,14 +3,13 @@
 use std::io;
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus};
+use std::process::ExitStatus;
 use std::time::Duration;
 use std::{fs, path};
 
-use tempfile::TempDir;
-
 use crate::pinned::Pinned;
 use crate::process::{self, Process};
+use crate::scratch::Scratch;
 use crate::views::Script;
 use crate::{Comparison, Error, Page, Question, Rows, Scope, sql, views};
 
@@ -23,7 +22,7 @@ pub struct Database {
     /// The statements that tell the views where the archive is, and set any limits.
     location: String,
     /// Holds a link to an archive whose own path DuckDB would misread.
-    _alias: Option<TempDir>,
+    _alias: Option<Scratch>,
     time_limit: Option<Duration>,
 }
 
@@ -47,7 +46,7 @@ impl Database {
         let mut alias = None;
         // It takes these for patterns, separators and partitions, and has no way to escape them all.
         if root.to_str().is_none_or(|root| root.contains(['*', '?', '[', '\\', '='])) {
-            let link = alias.insert(TempDir::with_prefix("bmplake-")?).path().join("archive");
+            let link = Path::new(alias.insert(Scratch::new()).path()?).join("archive");
             symlink(root, &link)?;
             root = link;
         }
@@ -126,8 +125,7 @@ impl Database {
     /// Hands the terminal to DuckDB's shell until the user leaves it. A shell may stay open for days, so it
     /// pins nothing, and finds the files as `views.sql` does.
     pub fn shell(&self) -> Result<ExitStatus, Error> {
-        let views = format!("{}{}", self.location, views::script());
-        Command::new(process::program()).args(["-cmd", &views]).status().map_err(process::start_error)
+        process::shell(&format!("{}{}", self.location, views::script()))
     }
 
     fn silently(&self, pinned: &Pinned, views: &Script, statements: &str) -> String {

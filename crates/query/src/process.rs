@@ -1,20 +1,22 @@
-//! One run of the DuckDB program over a script.
+//! One run of the DuckDB program, over a script or as a shell.
 
 use std::io::{self, BufReader, Read, Write};
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::{Child, ChildStdout, Command, Stdio};
+use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process_group};
 
-use crate::Error;
+use crate::scratch::Scratch;
+use crate::{Error, memory, sql};
 
 /// Dropping it ends the query.
 pub(crate) struct Process {
     child: Child,
+    scratch: Scratch,
     pub(crate) output: BufReader<ChildStdout>,
     complaints: Option<JoinHandle<Vec<u8>>>,
     watchdog: Option<Watchdog>,
@@ -45,19 +47,48 @@ impl Watchdog {
     }
 }
 
-pub(crate) fn program() -> PathBuf {
+fn program() -> PathBuf {
     std::env::var_os("BMPLAKE_DUCKDB").filter(|path| !path.is_empty()).unwrap_or("duckdb".into()).into()
 }
 
-pub(crate) fn start_error(source: io::Error) -> Error {
+fn start_error(source: io::Error) -> Error {
     match source.kind() {
         io::ErrorKind::NotFound => Error::NotInstalled { program: program() },
         _ => Error::Start { program: program(), source },
     }
 }
 
+/// Without them DuckDB takes most of the memory, and spills into the working directory.
+fn limits(scratch: &Scratch) -> String {
+    let spill = scratch.path().map_or(String::new(), |path| format!("{path}/spill"));
+    let mut limits = format!("SET temp_directory = {};", sql::literal(&spill));
+    if let Some(bytes) = memory::available_bytes() {
+        // A limit other than DuckDB's default is the user's, from ~/.duckdbrc.
+        limits += &format!(
+            "SET VARIABLE bmplake_limit = current_setting('memory_limit'); RESET memory_limit; \
+             SET memory_limit = CASE getvariable('bmplake_limit') WHEN current_setting('memory_limit') \
+             THEN '{}B' ELSE getvariable('bmplake_limit') END;",
+            bytes / 2
+        );
+    }
+    limits + "\n"
+}
+
+/// Runs `setup`, and then leaves the terminal to DuckDB.
+pub(crate) fn shell(setup: &str) -> Result<ExitStatus, Error> {
+    let mut scratch = Scratch::new();
+    let mut command = Command::new(program());
+    let mut child = command.args(["-cmd", &limits(&scratch), "-cmd", setup]).spawn().map_err(start_error)?;
+    scratch.set_user(Some(&child));
+    let status = child.wait().map_err(start_error)?;
+    scratch.set_user(None);
+    Ok(status)
+}
+
 impl Process {
     pub(crate) fn start(script: String, time_limit: Option<Duration>) -> Result<Self, Error> {
+        let mut scratch = Scratch::new();
+        let script = limits(&scratch) + &script;
         let mut command = Command::new(program());
         if time_limit.is_some() {
             command.process_group(0);
@@ -70,6 +101,7 @@ impl Process {
             .stderr(Stdio::piped())
             .spawn()
             .map_err(start_error)?;
+        scratch.set_user(Some(&child));
         let (Some(mut stdin), Some(stdout), Some(mut stderr)) =
             (child.stdin.take(), child.stdout.take(), child.stderr.take())
         else {
@@ -83,7 +115,7 @@ impl Process {
             text
         });
         let watchdog = time_limit.map(|limit| Watchdog::start(Pid::from_child(&child), limit));
-        Ok(Self { child, output: BufReader::new(stdout), complaints: Some(complaints), watchdog })
+        Ok(Self { child, scratch, output: BufReader::new(stdout), complaints: Some(complaints), watchdog })
     }
 
     /// To be called at the end of the output, which may be an early end.
@@ -92,6 +124,7 @@ impl Process {
             return Err(Error::TimedOut(limit));
         }
         let status = self.child.wait()?;
+        self.scratch.set_user(None);
         if status.success() {
             return Ok(());
         }
@@ -116,6 +149,7 @@ impl Process {
 impl Drop for Process {
     fn drop(&mut self) {
         self.watchdog.take().map(Watchdog::stop);
+        self.scratch.close();
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
