@@ -3,6 +3,7 @@
 mod harness;
 
 mod ambiguous;
+mod arrow_stream;
 mod attributes;
 mod back_ends;
 mod balance;

@@ -1,12 +1,13 @@
 //! An archive as DuckDB sees it.
 
-use std::io;
+use std::io::{self, Write};
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 use std::time::Duration;
 use std::{fs, path};
 
+use crate::arrow::Answer;
 use crate::pinned::Pinned;
 use crate::process::{self, Process};
 use crate::scratch::Scratch;
@@ -73,19 +74,41 @@ impl Database {
         self.query_with(views::script_for(script, true), script, None)
     }
 
-    fn query_with(&self, mut views: Script, script: &str, router: Option<&str>) -> Result<Rows, Error> {
+    /// As [`Self::query`], as an Arrow IPC stream. The whole answer passes through a file under `TMPDIR`, so
+    /// nothing is written if the query fails. A failure of `out` is an [`Error::Answer`].
+    pub fn query_arrow(&self, script: &str, out: &mut dyn Write) -> Result<(), Error> {
+        let fetch = |setup: &str, query: &str, _| Answer::fetch(setup, query);
+        let (answer, _) = self.attempt(views::script_for(script, true), script, None, fetch)?;
+        answer.write(out)
+    }
+
+    fn query_with(&self, views: Script, script: &str, router: Option<&str>) -> Result<Rows, Error> {
+        let start = |setup: &str, query: &str, is_repeatable| {
+            Rows::start(setup, query, is_repeatable, self.time_limit)
+        };
+        self.attempt(views, script, router, start).map(|(rows, pinned)| rows.holding(pinned))
+    }
+
+    /// `start` is given the setup, the last statement, and whether the setup can be repeated.
+    fn attempt<T>(
+        &self,
+        mut views: Script,
+        script: &str,
+        router: Option<&str>,
+        start: impl Fn(&str, &str, bool) -> Result<T, Error>,
+    ) -> Result<(T, Pinned), Error> {
         let (before, query) = sql::split_last(script);
         // Earlier statements may have effects that must not be repeated.
         let is_repeatable = sql::split_last(before).1.is_empty();
         loop {
             let pinned = Pinned::new(&self.archive, &self.spelled, &views, router)?;
             let setup = self.silently(&pinned, &views, before);
-            match Rows::start(&setup, query, is_repeatable, self.time_limit) {
+            match start(&setup, query, is_repeatable) {
                 // The user may delete the index at any moment.
                 Err(Error::Failed(text)) if is_repeatable && views.uses_index && is_index_gone(&text) => {
                     views.uses_index = false;
                 }
-                answer => return answer.map(|rows| rows.holding(pinned)),
+                answer => return answer.map(|answer| (answer, pinned)),
             }
         }
     }

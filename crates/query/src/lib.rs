@@ -5,6 +5,7 @@
 //! A [`Question`] is one of the usual queries, built from values that [`typed`] reads.
 //! The SQL itself is in this crate's `sql` directory.
 
+mod arrow;
 mod database;
 mod error;
 pub mod export;

@@ -87,8 +87,16 @@ pub(crate) fn shell(setup: &str) -> Result<ExitStatus, Error> {
 
 impl Process {
     pub(crate) fn start(script: String, time_limit: Option<Duration>) -> Result<Self, Error> {
+        let (process, input) = Self::converse(time_limit)?;
+        let _ = input.send(script);
+        Ok(process)
+    }
+
+    /// For a script that is sent in parts. It ends when the sender is dropped.
+    pub(crate) fn converse(time_limit: Option<Duration>) -> Result<(Self, Sender<String>), Error> {
         let mut scratch = Scratch::new();
-        let script = limits(&scratch) + &script;
+        let (input, parts) = channel();
+        let _ = input.send(limits(&scratch));
         let mut command = Command::new(program());
         if time_limit.is_some() {
             command.process_group(0);
@@ -108,14 +116,20 @@ impl Process {
             unreachable!("all three were piped");
         };
         // Any of the pipes can fill. If one breaks, DuckDB has stopped and its exit status tells.
-        thread::spawn(move || stdin.write_all(script.as_bytes()));
+        thread::spawn(move || parts.iter().try_for_each(|part| stdin.write_all(part.as_bytes())));
         let complaints = thread::spawn(move || {
             let mut text = Vec::new();
             let _ = stderr.read_to_end(&mut text);
             text
         });
         let watchdog = time_limit.map(|limit| Watchdog::start(Pid::from_child(&child), limit));
-        Ok(Self { child, scratch, output: BufReader::new(stdout), complaints: Some(complaints), watchdog })
+        let output = BufReader::new(stdout);
+        Ok((Self { child, scratch, output, complaints: Some(complaints), watchdog }, input))
+    }
+
+    /// It is private, and goes with the process.
+    pub(crate) fn directory(&self) -> io::Result<&str> {
+        self.scratch.path()
     }
 
     /// To be called at the end of the output, which may be an early end.

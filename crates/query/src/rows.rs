@@ -13,7 +13,7 @@ use crate::Error;
 use crate::pinned::Pinned;
 use crate::process::Process;
 
-const TO_OUTPUT: &str = "TO '/dev/stdout' (FORMAT json)";
+pub(crate) const TO_OUTPUT: &str = "TO '/dev/stdout' (FORMAT json)";
 
 /// Each row has a value for each of [`Rows::columns`]. Times and blobs are text, as DuckDB writes them.
 pub struct Rows {
@@ -103,7 +103,7 @@ impl Rows {
 }
 
 /// An unfinished query makes DuckDB blame the SQL around it. Given the query alone, it names the fault.
-fn in_the_users_terms(error: Error, query: &str) -> Error {
+pub(crate) fn in_the_users_terms(error: Error, query: &str) -> Error {
     match &error {
         Error::Failed(text) if text.starts_with("Parser Error") && text.contains(TO_OUTPUT) => {
             Process::run(query.to_owned()).err().unwrap_or(error)
