@@ -229,7 +229,7 @@ fn a_view_is_in_doubt_while_routes_without_a_path_id_stand_beside_others(story: 
     let numbered = Update { announced: vec![Nlri::new(Q).path_id(1)], ..announce(Q) };
     let plain = [up_with_add_path(&pre), route(&pre, P), route(&post, P)];
     two_days(story, &plain, &[monitor(&pre, &numbered)]);
-    story.expect(Peers, "rib, doubt?", json!([["in-pre", true], ["in-post", false]]));
+    story.expect(Peers, "rib, doubt?", json!([["in-pre", true], ["in-post", true]]));
 }
 
 fn a_view_is_in_doubt_after_a_withdrawal_by_a_path_id_that_its_route_lacks(story: &mut Story) {

@@ -4,18 +4,9 @@ use std::io::{self, BufRead, Write};
 
 use anyhow::{Result, bail};
 use bmplake_session::EndReason;
-use serde::Deserialize;
+use bmplake_tables::Value;
 
 use crate::event::{Event, Sink};
-use crate::hex::unhex;
-
-/// A row of `messages`.
-#[derive(Deserialize)]
-pub struct Message {
-    seq: u64,
-    /// In hex. None if the bytes were not kept.
-    raw: Option<String>,
-}
 
 pub(crate) fn read(input: &mut dyn BufRead, at: i64, sink: Sink) -> io::Result<()> {
     sink(Event::Start { session: 0, at, source: None })?;
@@ -27,16 +18,16 @@ pub(crate) fn read(input: &mut dyn BufRead, at: i64, sink: Sink) -> io::Result<(
     sink(Event::End { session: 0, at, reason: EndReason::EndOfFile })
 }
 
-/// Writes a session's messages, which come in order of `seq`. Returns their number.
+/// Writes a session's messages, given the `seq` and `raw` of each in order. Returns their number.
 pub fn write(
     session_id: &str,
-    messages: impl Iterator<Item = Result<Message>>,
+    messages: impl Iterator<Item = Result<Vec<Value>>>,
     out: &mut dyn Write,
 ) -> Result<u64> {
     let mut written = 0;
     for message in messages {
-        match message? {
-            Message { seq, raw: Some(raw) } if seq == written => out.write_all(&unhex(&raw)?)?,
+        match &message?[..] {
+            [Value::Number(seq), Value::Bytes(raw)] if *seq as u64 == written => out.write_all(raw)?,
             _ => bail!("the archive no longer has the bytes of message {written} of session {session_id}"),
         }
         written += 1;

@@ -9,7 +9,6 @@ mod capture;
 mod decompress;
 mod event;
 mod format;
-mod hex;
 pub mod mrt;
 mod records;
 

@@ -152,7 +152,8 @@ CREATE OR REPLACE MACRO peer_status(t := NULL) AS TABLE
         if(gauge.time < last_reset_at, NULL, gauge.value) AS router_gauge,
         if(gauge.time < last_reset_at, NULL, gauge.time) AS gauge_at,
         peer_rd_type,
-        if(len(parts.filter(lambda p: p.routes > 0 AND NOT p.has_path_ids AND len(parts.filter(lambda q:
-            q.has_path_ids AND q.session_id = p.session_id AND q.afi = p.afi AND q.safi = p.safi
-        )) > 0)) > 0, 'some routes came without their path identifier, and may since have been withdrawn', NULL) AS doubt
+        -- A router that forgot its dump before policy has forgotten the one after.
+        if(len(all_parts.filter(lambda p: p.routes > 0 AND NOT p.has_path_ids AND (p.rib = view OR p.rib = 'in-pre' AND view = 'in-post')
+            AND len(all_parts.filter(lambda q: q.has_path_ids AND q.session_id = p.session_id AND q.rib = p.rib AND q.afi = p.afi AND q.safi = p.safi
+        )) > 0)) > 0, '{doubt}', NULL) AS doubt
     FROM gauged;

@@ -131,7 +131,5 @@ CREATE OR REPLACE MACRO route_sources(t := NULL) AS TABLE
 
 -- The names of the bits in path_status (draft-ietf-grow-bmp-path-marking-tlv).
 CREATE OR REPLACE MACRO path_status_names(status) AS
-    if(status IS NULL, NULL, range(32).filter(lambda i: (status::BIGINT >> i) & 1 = 1).apply(lambda i: coalesce([
-        'invalid', 'best', 'non-selected', 'primary', 'backup', 'non-installed', 'best-external', 'add-path',
-        'filtered-inbound', 'filtered-outbound', 'stale', 'suppressed'
-    ][i + 1], printf('0x%08x', 1::BIGINT << i))));
+    if(status IS NULL, NULL, range(32).filter(lambda i: (status::BIGINT >> i) & 1 = 1).apply(lambda i: coalesce(
+        {path_statuses}[i + 1], printf('0x%08x', 1::BIGINT << i))));

@@ -94,7 +94,7 @@ impl Answer {
             "{setup}\nCOPY (SELECT list({{name: column_name, kind: column_type}}) AS columns \
              FROM (DESCRIBE FROM (\n{query}\n))) {TO_OUTPUT};\n"
         );
-        let (mut process, input) = Process::converse(None)?;
+        let (mut process, input) = Process::converse()?;
         let path = format!("{}/answer.parquet", process.directory()?);
         // On its input, DuckDB would wait for ever for the end of an open quote. A file has an end.
         let script = format!("{}/describe.sql", process.directory()?);

@@ -4,7 +4,6 @@ use std::io::{self, Write};
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
-use std::time::Duration;
 use std::{fs, path};
 
 use crate::arrow::Answer;
@@ -12,7 +11,7 @@ use crate::pinned::Pinned;
 use crate::process::{self, Process};
 use crate::scratch::Scratch;
 use crate::views::Script;
-use crate::{Comparison, Error, Page, Question, Rows, Scope, sql, views};
+use crate::{Error, Rows, sql, views};
 
 /// Runs SQL over an archive with this program's own views, whatever its `views.sql` holds. It writes
 /// nothing there. Each call starts DuckDB anew: the program named by `BMPLAKE_DUCKDB`, or `duckdb`.
@@ -20,18 +19,10 @@ pub struct Database {
     archive: PathBuf,
     /// The archive's path as DuckDB is given it.
     spelled: String,
-    /// The statements that tell the views where the archive is, and set any limits.
+    /// The statements that tell the views where the archive is.
     location: String,
     /// Holds a link to an archive whose own path DuckDB would misread.
     _alias: Option<Scratch>,
-    time_limit: Option<Duration>,
-}
-
-/// What one query may take.
-#[derive(Clone, Copy, Debug)]
-pub struct Limits {
-    pub time: Duration,
-    pub memory_bytes: usize,
 }
 
 impl Database {
@@ -57,51 +48,33 @@ impl Database {
             location: format!("SET VARIABLE bmplake_archive = {};\n", sql::literal(&spelled)),
             spelled,
             _alias: alias,
-            time_limit: None,
         })
-    }
-
-    /// Such a query writes nothing, not even to spill, and fetches no extension.
-    pub fn with_limits(mut self, Limits { time, memory_bytes }: Limits) -> Self {
-        self.location += &format!(
-            "SET memory_limit = '{memory_bytes}B'; SET temp_directory = ''; SET autoinstall_known_extensions = false;\n"
-        );
-        Self { time_limit: Some(time), ..self }
     }
 
     /// The rows of the script's last statement, which must be one that [`sql::returns_rows`].
     pub fn query(&self, script: &str) -> Result<Rows, Error> {
-        self.query_with(views::script_for(script, true), script, None)
+        self.attempt(script, Rows::start).map(|(rows, pinned)| rows.holding(pinned))
     }
 
     /// As [`Self::query`], as an Arrow IPC stream. The whole answer passes through a file under `TMPDIR`, so
     /// nothing is written if the query fails. A failure of `out` is an [`Error::Answer`].
     pub fn query_arrow(&self, script: &str, out: &mut dyn Write) -> Result<(), Error> {
         let fetch = |setup: &str, query: &str, _| Answer::fetch(setup, query);
-        let (answer, _) = self.attempt(views::script_for(script, true), script, None, fetch)?;
+        let (answer, _) = self.attempt(script, fetch)?;
         answer.write(out)
-    }
-
-    fn query_with(&self, views: Script, script: &str, router: Option<&str>) -> Result<Rows, Error> {
-        let start = |setup: &str, query: &str, is_repeatable| {
-            Rows::start(setup, query, is_repeatable, self.time_limit)
-        };
-        self.attempt(views, script, router, start).map(|(rows, pinned)| rows.holding(pinned))
     }
 
     /// `start` is given the setup, the last statement, and whether the setup can be repeated.
     fn attempt<T>(
         &self,
-        mut views: Script,
         script: &str,
-        router: Option<&str>,
         start: impl Fn(&str, &str, bool) -> Result<T, Error>,
     ) -> Result<(T, Pinned), Error> {
-        let (before, query) = sql::split_last(script);
+        let (mut views, (before, query)) = (views::script_for(script), sql::split_last(script));
         // Earlier statements may have effects that must not be repeated.
         let is_repeatable = sql::split_last(before).1.is_empty();
         loop {
-            let pinned = Pinned::new(&self.archive, &self.spelled, &views, router)?;
+            let pinned = Pinned::new(&self.archive, &self.spelled, &views)?;
             let setup = self.silently(&pinned, &views, before);
             match start(&setup, query, is_repeatable) {
                 // The user may delete the index at any moment.
@@ -113,35 +86,11 @@ impl Database {
         }
     }
 
-    /// As [`Self::query`], and quicker, for SQL that does not use the view `rib`. Where there are no rows
-    /// because a router or an instance is unknown, that is the error.
-    pub fn query_in(&self, scope: &Scope, sql: &str) -> Result<Rows, Error> {
-        self.query_scoped(scope, sql, None)
-    }
-
-    fn query_scoped(&self, scope: &Scope, sql: &str, router: Option<&str>) -> Result<Rows, Error> {
-        let rows = self.query_with(views::script_for(sql, false), sql, router)?;
-        if rows.is_empty() {
-            self.check_scope(scope)?;
-        }
-        Ok(rows)
-    }
-
-    pub fn ask(&self, question: &Question, scope: &Scope, page: Page) -> Result<Rows, Error> {
-        let rows = self.query_scoped(scope, &question.sql(scope, page), scope.router.as_deref())?;
-        if let Question::Diff { comparison: Comparison::Instances(a, b), .. } = question {
-            [a, b]
-                .into_iter()
-                .try_for_each(|instance| self.check_instance(scope.router.as_deref(), instance))?;
-        }
-        Ok(rows)
-    }
-
     /// What DuckDB prints for the script's last statement, such as the plan for `EXPLAIN`.
     pub fn execute(&self, script: &str) -> Result<String, Error> {
         let (before, last) = sql::split_last(script);
-        let views = views::script_for(script, true);
-        let pinned = Pinned::new(&self.archive, &self.spelled, &views, None)?;
+        let views = views::script_for(script);
+        let pinned = Pinned::new(&self.archive, &self.spelled, &views)?;
         Process::run(format!("{}\n.output\n.mode list\n{last}\n", self.silently(&pinned, &views, before)))
     }
 

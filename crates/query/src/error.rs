@@ -3,6 +3,8 @@
 use std::io;
 use std::path::PathBuf;
 
+pub(crate) type Result<T> = std::result::Result<T, Error>;
+
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("cannot open the archive {}", path.display())]
@@ -22,6 +24,17 @@ pub enum Error {
     Unknown { kind: &'static str, name: String, near: Vec<String> },
     #[error("the query took longer than {0:?}; narrow it to a router, a peer or a shorter time")]
     TimedOut(std::time::Duration),
+    #[error("Retention has removed the days before {0}: ask for a later time")]
+    Removed(jiff::civil::Date),
+    #[error("the archive has no such session")]
+    NoSession,
+    #[error("several routers match; give --router or --session")]
+    SeveralRouters,
+    #[error("cannot sort the answer in {}; TMPDIR names another place", std::env::temp_dir().display())]
+    Spill(#[source] io::Error),
+    /// Nobody wants more rows. It is never shown.
+    #[error("the answer was not read to its end")]
+    Enough,
     /// DuckDB's own words, which may quote a router's text.
     #[error("{0}")]
     Failed(String),

@@ -1,177 +1,179 @@
 //! Chooses the rows that an export writes: a session's messages, a table, or a span of changes.
 
-use std::marker::PhantomData;
+use std::collections::BTreeSet;
 
+use arrow_schema::Field;
+use bmplake_catalog::Dataset;
+use bmplake_catalog::layout::{end_of, start_of};
+use bmplake_rib::rule::{PEER, UNATTRIBUTED};
+use bmplake_rib::{Router, by_name};
+use bmplake_tables::{Table, Value};
 use jiff::Timestamp;
-use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use uuid::Uuid;
 
-use crate::sql::literal;
-use crate::{Database, Error, Rows};
+use crate::answer::Answer;
+use crate::engine::Engine;
+use crate::error::{Error, Result};
+use crate::names;
+use crate::relation::{Emit, Relation, Request, TABLES, table_fields};
+use crate::relations::{Routes, TableRows};
+use crate::scope::{Page, Scope};
+use crate::select::Select;
+use crate::terms::{Condition, Term, order};
 
-const PEER: &str = "router, instance, peer_rd, peer_interface, peer_address, peer_asn, peer_bgp_id";
-/// The families that MRT's readers know.
-const IS_PLAIN: &str = "afi IN (1, 2) AND safi IN (1, 2)";
-const ROUTE: &str = "afi, safi, prefix, prefix_addr, prefix_len, path_id, next_hop, next_hop_link_local,
-    as_path, as_path_text, origin, med, local_pref, atomic_aggregate, aggregator, originator_id, cluster_list, otc, aigp,
-    communities, ext_communities, large_communities,
-    others := [{code: other.type, flags: other.flags, value: hex(other.value)} FOR other IN other_attributes]";
+/// What keeps the entries of an MRT peer index apart.
+const MRT_PEER: &str = "router instance peer_rd peer_interface peer_address peer_asn peer_bgp_id rib";
 
-#[derive(Debug, thiserror::Error)]
-pub enum ExportError {
-    #[error("the archive has no such session")]
-    NoSession,
-    #[error("several routers match; give --router or --session")]
-    SeveralRouters,
-    #[error(transparent)]
-    Query(#[from] Error),
-    #[error(transparent)]
-    Row(#[from] serde_json::Error),
-}
-
-/// What an export is narrowed to. `None` allows every value.
-#[derive(Clone, Debug, Default)]
-pub struct Filter {
-    pub router: Option<String>,
-    pub session: Option<String>,
-    pub instance: Option<String>,
-    pub view: Option<String>,
-    pub vrf: Option<String>,
-}
-
-impl Filter {
-    /// As SQL: the conditions that every table can take, then the view's and the VRF's.
-    fn conditions(&self) -> [String; 3] {
-        [
-            equalities([
-                ("router", &self.router),
-                ("session_id", &self.session),
-                ("instance", &self.instance),
-            ]),
-            equalities([("rib", &self.view)]),
-            equalities([("vrf", &self.vrf)]),
-        ]
-    }
-}
-
-#[derive(Deserialize)]
-pub struct Session {
+/// A session, and how many there were to choose from.
+pub struct Chosen {
     pub router: String,
-    pub session_id: String,
-    pub started: String,
+    pub id: Uuid,
+    pub started_at: Timestamp,
+    pub candidates: usize,
 }
 
-/// The newest session that had begun by `at`, and how many there were to choose from.
-pub fn newest_session(
-    database: &Database,
-    filter: &Filter,
-    at: Option<Timestamp>,
-) -> Result<(Session, usize), ExportError> {
-    let [conditions, ..] = filter.conditions();
-    let at = at.map_or(i64::MAX, Timestamp::as_microsecond);
-    let sql = format!(
-        "SELECT router, session_id, received_at::VARCHAR AS started FROM sessions
-         WHERE event = 'start' AND {conditions} AND epoch_us(received_at) <= {at} ORDER BY received_at DESC, session_id DESC"
-    );
-    let sessions: Vec<Session> = TypedRows::query(database, &sql)?.collect::<Result<_, _>>()?;
-    let (count, mut sessions) = (sessions.len(), sessions.into_iter());
-    let newest = sessions.next().ok_or(ExportError::NoSession)?;
-    if sessions.any(|other| other.router != newest.router) {
-        return Err(ExportError::SeveralRouters);
+/// What an export is narrowed to. The scope's time is that of the table, or the end of the updates.
+pub struct Export {
+    pub engine: Engine,
+    pub scope: Scope,
+    pub session: Option<String>,
+}
+
+impl Export {
+    /// The newest session that had begun by the scope's time.
+    pub fn newest_session(&self) -> Result<Chosen> {
+        self.engine.check_names(self.scope.router.as_deref(), &[])?;
+        let (archive, mut found) = (self.engine.archive(self.scope.router.as_deref())?, Vec::new());
+        for router in archive.routers(self.scope.router.as_deref())? {
+            let sessions = archive.router(&router, &[Dataset::SESSIONS])?.sessions()?.into_values().filter(|session| {
+                let is_named = self.session.as_ref().is_none_or(|id| *id == session.id.to_string());
+                is_named && session.has_start && self.scope.at.is_none_or(|at| session.started_at <= at.as_microsecond())
+            });
+            found.extend(sessions.map(|session| (session.started_at, session.id, router.name())));
+        }
+        let (started_at, id, router) = found.iter().max().cloned().ok_or(Error::NoSession)?;
+        if found.iter().any(|other| other.2 != router) {
+            return Err(Error::SeveralRouters);
+        }
+        Ok(Chosen { router, id, started_at: Timestamp::from_microsecond(started_at).unwrap_or_default(), candidates: found.len() })
     }
-    Ok((newest, count))
-}
 
-/// A session's messages in order, with their bytes in hex.
-pub fn messages<T>(database: &Database, session: &Session) -> Result<TypedRows<T>, Error> {
-    let sql = format!(
-        "SELECT seq, hex(raw) AS raw FROM messages WHERE router = {} AND session_id = {} ORDER BY seq",
-        literal(&session.router),
-        literal(&session.session_id)
-    );
-    TypedRows::query(database, &sql)
-}
+    /// The `seq` and `raw` of a session's messages, in order.
+    pub fn messages(&self, session: &Chosen) -> Result<Answer> {
+        let (engine, router, id) = (self.engine.clone(), session.router.clone(), session.id);
+        Answer::start(Vec::new(), move |sink| {
+            let (archive, mut days) = (engine.archive(Some(&router))?, BTreeSet::new());
+            for own in archive.routers(Some(&router))? {
+                let own = archive.router(&own, &[Dataset::MESSAGES])?;
+                days.extend(own.inputs(Dataset::MESSAGES)?.filter(|input| input.rows_of(&id).is_some()).map(|input| input.date));
+            }
+            // A day at a time, so that no more than that is ever sorted.
+            for day in days {
+                let rows = TableRows { table: Table::Messages, times: start_of(day)..=end_of(day) };
+                let select = Select::new(rows, "", order("seq")).showing(vec!["seq".into(), "raw".into()]);
+                let conditions = vec![Condition::Equals("session_id", id.to_string())];
+                engine.run(&archive, &mut Select { conditions, router: Some(router.clone()), ..select }, sink)?;
+            }
+            Ok(())
+        })
+    }
 
-/// The table at `at`, or else the last known: a row for each peer, and then the routes by family and prefix.
-pub fn table<T>(database: &Database, filter: &Filter, at: Option<Timestamp>) -> Result<TypedRows<T>, Error> {
-    let conditions = filter.conditions().join(" AND ");
-    // The index of peers comes first, and must be of the same rows even if the archive grows meanwhile.
-    let from = at.map_or("rib".into(), |at| format!("rib_at('{at}')"));
-    let sql = format!(
-        "WITH chosen AS MATERIALIZED ({})
-         FROM (SELECT DISTINCT {PEER}, rib, 0 AS micros, 'index' AS action FROM chosen UNION ALL BY NAME FROM chosen)
-         ORDER BY action <> 'index', route.afi, route.safi, route.prefix_addr, route.prefix_len, route.path_id IS NULL, {PEER}, rib, route.path_id",
-        select_routes(&from, &conditions)
-    );
-    TypedRows::query(database, &sql)
-}
+    /// These columns of `routes`: a row with the action `index` for each peer, and then the routes by family and prefix.
+    pub fn table(&self, columns: &[&str]) -> Result<Answer> {
+        let order = order(&format!("-action afi safi prefix_addr prefix_len has_no_path_id {MRT_PEER} path_id"));
+        self.answer(Select::new(Indexed(Routes { prefix: None, at: self.scope.at }), "", order), &self.scope, columns)
+    }
 
-/// The routes and peer events from `since` to `until`, in order of time.
-pub fn updates<T>(
-    database: &Database,
-    filter: &Filter,
-    since: Timestamp,
-    until: Option<Timestamp>,
-) -> Result<TypedRows<T>, Error> {
-    let [conditions, view, vrf] = filter.conditions();
-    let until = until.map_or(String::new(), |until| {
-        format!("AND received_at <= '{until}' AND date <= bmplake_day('{until}'::TIMESTAMPTZ)")
-    });
-    let conditions = format!(
-        "{conditions} AND instance <> '_unattributed' AND received_at >= '{since}' AND date >= bmplake_day('{since}'::TIMESTAMPTZ) {until}"
-    );
-    // A table's name may come with its routes alone.
-    let peer = "(session_id, instance, concat_ws(' ', peer_type, peer_rd, peer_address, peer_interface))";
-    let in_vrf = match &*vrf {
-        "true" => vrf.clone(),
-        _ => format!(
-            "({vrf} OR vrf IS NULL AND {peer} IN (SELECT {peer} FROM routes WHERE {conditions} AND {vrf}))"
-        ),
-    };
-    let sql = format!(
-        "FROM ({} UNION ALL BY NAME
-            SELECT {PEER}, epoch_us(received_at) AS micros, event AS action, session_id, seq FROM peers
-            WHERE {conditions} AND {in_vrf})
-         ORDER BY micros, session_id, seq, action = 'announce', nlri_index",
-        select_routes("routes", &format!("{conditions} AND {view} AND {vrf}"))
-    );
-    TypedRows::query(database, &sql)
-}
+    /// These columns of the routes and the peer events from `since` on, in order of time. An event is its `action`.
+    pub fn updates(&self, since: Timestamp, columns: &[&str]) -> Result<Answer> {
+        let times = since.as_microsecond()..=self.scope.at.map_or(i64::MAX, Timestamp::as_microsecond);
+        let [routes, peers] = [Table::Routes, Table::Peers].map(|table| TableRows { table, times: times.clone() });
+        let updates = Updates { routes, peers, view: self.scope.view.clone(), vrf: self.scope.vrf.clone() };
+        let select = Select::new(updates, "", order("received_at session_id seq is_announcement nlri_index"));
+        self.answer(select, &Scope { view: None, vrf: None, ..self.scope.clone() }, columns)
+    }
 
-fn select_routes(from: &str, conditions: &str) -> String {
-    format!(
-        "SELECT {PEER}, rib, epoch_us(received_at) AS micros, action, session_id, seq, nlri_index,
-            CASE WHEN {IS_PLAIN} THEN struct_pack({ROUTE}) END AS route
-         FROM {from} WHERE {conditions} AND action <> 'end-of-rib'"
-    )
-}
-
-/// The conditions that are given, as SQL.
-fn equalities<'a>(pairs: impl IntoIterator<Item = (&'a str, &'a Option<String>)>) -> String {
-    let given = pairs
-        .into_iter()
-        .filter_map(|(column, value)| Some(format!(" AND {column} = {}", literal(value.as_ref()?))));
-    given.fold("true".to_owned(), |all, condition| all + &condition)
-}
-
-/// Each row as a `T`, with its columns as fields.
-pub struct TypedRows<T> {
-    rows: Rows,
-    row: PhantomData<T>,
-}
-
-impl<T> TypedRows<T> {
-    fn query(database: &Database, sql: &str) -> Result<Self, Error> {
-        Ok(Self { rows: database.query(sql)?, row: PhantomData })
+    fn answer(&self, select: Select, scope: &Scope, columns: &[&str]) -> Result<Answer> {
+        let mut select = select.showing(columns.iter().copied().map(Term::from).collect()).within(scope, "", Page::default());
+        if let Some(id) = &self.session {
+            names::check_session(&self.engine.archive(None)?, id)?;
+            select.conditions.push(Condition::Equals("session_id", id.clone()));
+        }
+        self.engine.answer(select)
     }
 }
 
-impl<T: DeserializeOwned> Iterator for TypedRows<T> {
-    type Item = Result<T, ExportError>;
+/// Routes, and a copy of the first of each peer's as its entry in the index.
+struct Indexed(Routes);
 
-    fn next(&mut self) -> Option<Self::Item> {
-        let values = self.rows.next()?.map_err(ExportError::from);
-        let fields = values.map(|values| self.rows.columns().iter().cloned().zip(values).collect());
-        Some(fields.and_then(|fields| Ok(serde_json::from_value(fields)?)))
+impl Relation for Indexed {
+    fn fields(&self) -> Vec<Field> {
+        self.0.fields()
+    }
+
+    fn datasets(&self) -> &'static [Dataset] {
+        TABLES
+    }
+
+    fn rows(&self, router: &Router, request: &Request, emit: Emit) -> Result<()> {
+        let position = |name: &str| request.columns.iter().position(|own| *own == name);
+        let peer: Vec<_> = MRT_PEER.split(' ').filter_map(position).collect();
+        let (action, mut known) = (position("action"), Vec::<Vec<Value>>::new());
+        self.0.rows(router, request, &mut |row| {
+            let own = || peer.iter().map(|&at| &row[at]);
+            if let Err(place) = known.binary_search_by(|other| other.iter().cmp(own())) {
+                known.insert(place, own().cloned().collect());
+                let entry = |(at, (name, value)): (usize, (&&str, &Value))| match *name {
+                    _ if Some(at) == action => "index".into(),
+                    "afi" | "safi" | "prefix_addr" | "prefix_len" | "path_id" => Value::Null,
+                    _ => value.clone(),
+                };
+                emit(&Vec::from_iter(request.columns.iter().zip(row).enumerate().map(entry)))?;
+            }
+            emit(row)
+        })
+    }
+}
+
+struct Updates {
+    routes: TableRows,
+    peers: TableRows,
+    view: Option<String>,
+    vrf: Option<String>,
+}
+
+impl Relation for Updates {
+    fn fields(&self) -> Vec<Field> {
+        table_fields(Table::Routes)
+    }
+
+    fn datasets(&self) -> &'static [Dataset] {
+        &[Dataset::ROUTES, Dataset::PEERS]
+    }
+
+    fn rows(&self, router: &Router, request: &Request, emit: Emit) -> Result<()> {
+        let peer_columns = [&["session_id", "instance"][..], &PEER].concat();
+        let mut columns = [&request.columns[..], &peer_columns, &["action", "rib", "vrf"]].concat();
+        let is = |value: &Value, wanted: &Option<String>| wanted.is_none() || value.text() == wanted.as_deref();
+        // A table's name may come with its routes alone.
+        let mut in_vrf = BTreeSet::new();
+        for (table, is_event) in [(&self.routes, false), (&self.peers, true)] {
+            let names = columns.clone();
+            columns.iter_mut().filter(|name| is_event && **name == "action").for_each(|name| *name = "event");
+            table.rows(router, &Request { columns: columns.clone(), most_rows: None, ..*request }, &mut |values| {
+                let (shown, rest) = values.split_at(request.columns.len());
+                let (row, peer) = (by_name(&names[shown.len()..], rest), &rest[..peer_columns.len()]);
+                let is_wanted = match is_event {
+                    true => is(row("vrf"), &self.vrf) || row("vrf").is_null() && in_vrf.contains(peer),
+                    false => is(row("vrf"), &self.vrf),
+                };
+                if is_wanted && !is_event && self.vrf.is_some() && !in_vrf.contains(peer) {
+                    in_vrf.insert(peer.to_vec());
+                }
+                let is_shown = (is_event || is(row("rib"), &self.view)) && row("action").text() != Some("end-of-rib");
+                if is_wanted && is_shown && row("instance").text() != Some(UNATTRIBUTED) { emit(shown) } else { Ok(()) }
+            })?;
+        }
+        Ok(())
     }
 }

@@ -1,15 +1,25 @@
 //! The looking glass's questions. A page sends parameters, which are typed or quoted here.
 
 use bmplake_rib::rule::UNMONITORED;
+use bmplake_tables::Table;
 use jiff::Timestamp;
 use serde::Deserialize;
 
-use crate::question::{Select, is_prefix, time};
+use crate::question::Question;
+use crate::relations::{Activity, Bars, Counters, Gaps, History, Paths, Span, TableRows};
+use crate::scope::{Comparison, Page, PrefixMatch, Scope, Search};
+use crate::select::Select;
+use crate::sql::literal;
+use crate::terms::{Condition, Term, columns, order, time};
 use crate::typed::{self, Mistyped};
-use crate::{Comparison, Page, PrefixMatch, Question, Scope, Search, literal};
 
-/// How many bars a chart has.
-const BUCKETS: i64 = 120;
+/// The SQL that gives the same rows as a relation of the page's own.
+const SPAN: &str = include_str!("../sql/page/span.sql");
+const GAPS: &str = include_str!("../sql/page/gaps.sql");
+const ACTIVITY: &str = include_str!("../sql/page/activity.sql");
+const HISTORY: &str = include_str!("../sql/page/history.sql");
+const PATHS: &str = include_str!("../sql/page/paths.sql");
+const COUNTERS: &str = include_str!("../sql/page/counters.sql");
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -73,45 +83,54 @@ fn when(name: &'static str, text: &Option<String>) -> Result<Option<Timestamp>> 
     parsed.transpose().map_err(|error| BadParameter::Mistyped(name, error))
 }
 
-fn select(columns: &str, from: &str, order: &str) -> Select {
-    Select { columns: columns.into(), from: from.into(), conditions: Vec::new(), order: order.into() }
+/// A subquery, with each `$name` in it replaced. No value is looked into again, as it may hold a user's text.
+fn subquery(template: &str, values: &[(&str, &str)]) -> String {
+    let expanded = bmplake_rib::sql::expand(template);
+    let mut pieces = expanded.split('$');
+    let mut sql = format!("(\n{}", pieces.next().unwrap_or_default());
+    for piece in pieces {
+        sql.extend(values.iter().find_map(|(name, value)| Some([value, piece.strip_prefix(name)?])).into_iter().flatten());
+    }
+    sql + ")"
 }
 
 impl Parameters {
-    pub fn sql(&self, topic: Topic, offset: u64, limit: u64) -> Result<String> {
-        let mut scope = self.scope()?;
-        let whole = |question: Question| Select { columns: "*".into(), ..question.select(&scope) };
+    pub fn select(&self, topic: Topic, offset: u64, limit: u64) -> Result<Select> {
+        let (mut scope, page) = (self.scope()?, Page { offset, limit: Some(limit), all_columns: false });
+        let (at, t) = (scope.at, time(scope.at));
         let mut select = match topic {
-            Topic::Span => return Ok(format!("SELECT {}::TIMESTAMPTZ AS \"at\",{SPAN}", scope.at.map_or("NULL".into(), time))),
-            Topic::Activity => return self.activity(&scope),
-            Topic::Gaps => select("router, since, until, reason", GAPS, "since DESC, router"),
-            Topic::Peers => whole(Question::Peers),
-            Topic::Routes => Select {
-                columns: "* EXCLUDE (prefix_addr), path_status_names(path_status) AS path_status_names".into(),
-                ..whole(Question::Routes(self.search()?))
-            },
+            Topic::Span => return Ok(Select::new(Span::new(at), subquery(SPAN, &[("at", &t)]), Vec::new())),
+            Topic::Activity => return self.activity(scope),
+            Topic::Paths => return self.paths(&scope, page),
+            Topic::Gaps => {
+                let select = Select::new(Gaps, subquery(GAPS, &[]), order("-since router"));
+                return Ok(select.within(&Scope { router: scope.router, ..Scope::default() }, "", page));
+            }
+            Topic::Peers => Question::Peers.unscoped(at).showing(Vec::new()),
+            Topic::Routes => Question::Routes(self.search()?).unscoped(at).showing_all_but("prefix_addr", &[Term::PathStatusNames]),
             Topic::History => self.history()?,
-            Topic::Paths => self.paths(&scope)?,
-            Topic::Events => select("*", "peers", "received_at DESC, seq DESC"),
-            Topic::Stats => self.stats()?,
-            Topic::Policy => Select {
-                columns: "router, instance, peer_address, change, rib, rd, coalesce(prefix, nlri) AS prefix, path_id, before.as_path, details".into(),
-                order: "change DESC, rib, afi, safi, rd, prefix_addr, prefix_len, nlri, path_id, router, instance, peer_address".into(),
-                ..whole(Question::Diff { comparison: Comparison::Policy, prefix: None })
-            },
+            Topic::Events => {
+                let events = TableRows { table: Table::Peers, times: i64::MIN..=i64::MAX };
+                Select::new(events, "peers", order("-received_at -seq session_id"))
+            }
+            Topic::Stats => self.counters()?,
+            Topic::Policy => {
+                let shown = [
+                    columns("router instance peer_address change rib rd"),
+                    vec![Term::PrefixOrNlri, "path_id".into(), Term::EarlierPath, "details".into()],
+                ];
+                let order = order("-change rib afi safi rd prefix_addr prefix_len nlri path_id router instance peer_address");
+                Select { order, ..Question::Diff { comparison: Comparison::Policy, prefix: None }.unscoped(at) }.showing(shown.concat())
+            }
         };
-        match topic {
-            Topic::Gaps => scope = Scope { router: scope.router, ..Scope::default() },
-            Topic::Events | Topic::Stats | Topic::Policy => scope.view = None,
-            _ => {}
+        if matches!(topic, Topic::Events | Topic::Stats | Topic::Policy) {
+            scope.view = None;
         }
-        if !matches!(topic, Topic::Gaps) {
-            select.conditions.extend(self.one_peer(topic));
-        }
-        Ok(select.sql(&scope, "peer_address", Page { offset, limit: Some(limit), all_columns: false }))
+        select.conditions.extend(self.one_peer(topic));
+        Ok(select.within(&scope, "peer_address", page))
     }
 
-    pub fn scope(&self) -> Result<Scope> {
+    fn scope(&self) -> Result<Scope> {
         if self.view.as_deref().is_some_and(|view| !Scope::VIEWS.contains(&view)) {
             return Err(BadParameter::View);
         }
@@ -127,17 +146,15 @@ impl Parameters {
     }
 
     /// With a peer type, the parameters name one peer, and an absent one means that it has none.
-    fn one_peer(&self, topic: Topic) -> Vec<String> {
-        let Some(peer_type) = &self.peer_type else { return Vec::new() };
-        let is = |column, value: &Option<String>| match value {
-            Some(value) => format!("{column}::VARCHAR = {}", literal(value)),
-            None => format!("{column} IS NULL"),
-        };
-        let mut conditions = vec![format!("peer_type = {}", literal(peer_type))];
-        conditions.extend([is("peer_rd", &self.peer_rd), is("peer_interface", &self.peer_interface)]);
-        let id = self.peer_bgp_id.as_ref().filter(|_| !matches!(topic, Topic::Policy));
-        conditions.extend(id.map(|id| format!("peer_bgp_id IN ({}, '0.0.0.0')", literal(id))));
-        conditions
+    fn one_peer(&self, topic: Topic) -> Vec<Condition> {
+        let Some(peer_type) = self.peer_type.clone() else { return Vec::new() };
+        let id = self.peer_bgp_id.clone().filter(|_| !matches!(topic, Topic::Policy));
+        let key = [
+            Condition::Equals("peer_type", peer_type),
+            Condition::Is("peer_rd", self.peer_rd.clone()),
+            Condition::Is("peer_interface", self.peer_interface.clone()),
+        ];
+        key.into_iter().chain(id.map(Condition::BgpId)).collect()
     }
 
     fn search(&self) -> Result<Search> {
@@ -165,113 +182,46 @@ impl Parameters {
         typed::prefix(text).map_err(|error| BadParameter::Mistyped("prefix", error))
     }
 
-    /// `changes` compares an announcement with the one before it of the same route, in any session.
     fn history(&self) -> Result<Select> {
-        let from = bmplake_rib::sql::expand(HISTORY).replace("{prefix}", &self.prefix()?.to_string());
-        let order = "received_at DESC, session_id, seq DESC, action = 'announce' DESC, instance, peer_address, rib, nlri_index";
-        Ok(select("*", &from, order))
+        let (prefix, order) = (self.prefix()?, order("-received_at session_id -seq -is_announcement instance peer_address rib nlri_index"));
+        let select = Select::new(History::of(prefix).with_changes(), subquery(HISTORY, &[("prefix", &prefix.to_string())]), order);
+        let mut select = select.showing_all_but("prefix_addr", &[]);
+        select.columns.insert(select.columns.len() - 1, Term::PathStatusNames);
+        Ok(select)
     }
 
-    /// Each AS path that a prefix has had, and whether it is held at the time.
-    fn paths(&self, scope: &Scope) -> Result<Select> {
-        let (prefix, at) = (is_prefix(&self.prefix()?), scope.at.map_or("NULL".into(), time));
-        let from = format!(
-            "(
-    SELECT *, false AS held FROM prefix_history('{}') WHERE action = 'announce'
-    UNION ALL BY NAME
-    SELECT *, true AS held FROM bmplake_rib({at}) WHERE {prefix}
-)",
-            self.prefix()?
-        );
-        let columns = "DISTINCT as_path, bool_or(held) OVER (PARTITION BY as_path) AS held";
-        Ok(select(columns, &from, "2 DESC, 1"))
+    fn paths(&self, scope: &Scope, page: Page) -> Result<Select> {
+        let (prefix, routes) = (self.prefix()?, Question::Peers.select(scope, page));
+        let conditions = [routes.conditions, self.one_peer(Topic::Paths)].concat();
+        let all = conditions.iter().map(Condition::sql).fold("true".to_owned(), |all, own| format!("{all} AND {own}"));
+        let values = [("prefix", prefix.to_string()), ("at", time(scope.at)), ("is_prefix", Condition::Prefix(prefix).sql()), ("conditions", all)];
+        let from = subquery(PATHS, &Vec::from_iter(values.iter().map(|(name, value)| (*name, &**value))));
+        let select = Select::new(Paths::new(prefix, scope.at, conditions), from, order("-held as_path"));
+        Ok(Select { page, router: routes.router, instances: routes.instances, ..select })
     }
 
-    /// The span of a chart as a condition, its start in microseconds, and the width of a bar.
-    fn window(&self) -> Result<(String, i64, i64)> {
+    /// A chart's bars, and SQL over them. `narrowed` is further conditions.
+    fn chart(&self, template: &str, narrowed: &str) -> Result<(Bars, String)> {
         let since = when("since", &self.since)?.ok_or(BadParameter::Missing("since"))?;
         let until = when("until", &self.until)?.unwrap_or_else(Timestamp::now);
-        let (first, last) = (time(since), time(until));
-        let condition = format!(
-            "received_at BETWEEN {first} AND {last} AND date BETWEEN bmplake_day({first}) AND bmplake_day({last})"
-        );
-        Ok((
-            condition,
-            since.as_microsecond(),
-            (until.as_microsecond() - since.as_microsecond()).max(0) / BUCKETS + 1,
-        ))
+        let (bars, first, last) = (Bars { since: since.as_microsecond(), until: until.as_microsecond() }, time(Some(since)), time(Some(until)));
+        let within = format!("received_at BETWEEN {first} AND {last} AND date BETWEEN bmplake_day({first}) AND bmplake_day({last}){narrowed}");
+        let [start, width, unmonitored] = [bars.since, bars.width(), UNMONITORED].map(|number| number.to_string());
+        let key = Counters::KEY.join(", ");
+        Ok((bars, subquery(template, &[("within", &within), ("start", &start), ("width", &width), ("unmonitored", &unmonitored), ("key", &key)])))
     }
 
-    fn activity(&self, scope: &Scope) -> Result<String> {
-        let (mut condition, start, width) = self.window()?;
-        for (column, value) in [("router", &scope.router), ("instance", &scope.instance)] {
-            condition.extend(value.iter().map(|value| format!(" AND {column} = {}", literal(value))));
-        }
-        Ok(format!(
-            "SELECT make_timestamptz(({start} + (epoch_us(received_at) - {start}) // {width} * {width})::BIGINT) AS since,
-    count(*) FILTER (action = 'announce') AS announcements,
-    count(*) FILTER (action = 'withdraw') AS withdrawals,
-    count(*) FILTER (action = 'down') AS peer_downs
-FROM (
-    SELECT received_at, action FROM routes WHERE {condition}
-    UNION ALL
-    SELECT received_at, event FROM peers WHERE {condition} AND down_reason_code IS DISTINCT FROM {UNMONITORED}
-)
-GROUP BY ALL ORDER BY since"
-        ))
+    fn activity(&self, Scope { router, instance, .. }: Scope) -> Result<Select> {
+        let given = [("router", &router), ("instance", &instance)].into_iter();
+        let narrowed: String = given.filter_map(|(column, name)| Some(format!(" AND {column} = {}", literal(name.as_ref()?)))).collect();
+        let (bars, from) = self.chart(ACTIVITY, &narrowed)?;
+        let select = Select::new(Activity::new(bars, instance.clone()), from, order("since"));
+        Ok(Select { router, instances: Vec::from_iter(instance), ..select })
     }
 
-    /// A row for each counter, with its last value in each bar's width.
-    fn stats(&self) -> Result<Select> {
-        let (condition, start, width) = self.window()?;
-        let from = format!(
-            "(
-    SELECT router, instance, peer_type, peer_rd, peer_address, peer_interface, peer_bgp_id, stat_type, stat_name, afi, safi,
-        list(received_at ORDER BY received_at) AS times, list(value ORDER BY received_at) AS \"values\"
-    FROM (
-        SELECT * EXCLUDE (session_id, seq, received_at, router_time, value, date), max(received_at) AS received_at,
-            arg_max(value, (received_at, seq)) AS value, (epoch_us(received_at) - {start}) // {width} AS bar
-        FROM stats WHERE {condition} AND value IS NOT NULL
-        GROUP BY ALL
-    )
-    GROUP BY ALL
-)"
-        );
-        Ok(select(
-            "router, instance, peer_address, stat_type, stat_name, afi, safi, times, \"values\"",
-            &from,
-            "router, instance, peer_address, stat_type, afi NULLS FIRST, safi",
-        ))
+    fn counters(&self) -> Result<Select> {
+        let (bars, from) = self.chart(COUNTERS, "")?;
+        let order = order("router instance peer_address stat_type ^afi safi peer_rd peer_interface peer_bgp_id");
+        Ok(Select::new(Counters(bars), from, order).showing(columns("router instance peer_address stat_type stat_name afi safi times values")))
     }
 }
-
-const HISTORY: &str = "(
-    SELECT * EXCLUDE (prefix_addr, own, earlier), path_status_names(path_status) AS path_status_names,
-        if(action = 'announce' AND earlier IS NOT NULL, [
-            {{differences earlier own true}}
-        ].filter(lambda change: change IS NOT NULL), NULL) AS changes
-    FROM (
-        SELECT *, lag(own) OVER (
-            PARTITION BY router, instance, {{peer}}, {{peer_id}}, {{table}}, {{route}}, {{path_source}}, {{rd_types}}, action = 'announce'
-            ORDER BY received_at, session_id, seq, nlri_index
-        ) AS earlier
-        FROM (SELECT *, struct_pack({{attributes}}) AS own FROM prefix_history('{prefix}'))
-    )
-)";
-
-const SPAN: &str = "
-    greatest(min(received_at), getvariable('bmplake_kept_from')::DATE::TIMESTAMPTZ) AS first,
-    greatest(max(received_at), (
-        SELECT max(received_at) FROM messages WHERE date = (SELECT max(date) FROM bmplake_listing('messages'))
-    )) AS last,
-    list(DISTINCT router ORDER BY router) AS routers,
-    (SELECT list(DISTINCT instance ORDER BY instance) FROM bmplake_listing('routes')) AS instances
-FROM sessions";
-
-/// The times when a router that had reported before had no session. An open gap has no `until`.
-const GAPS: &str = "(
-    SELECT router, received_at AS since, reason, lead(received_at) OVER events AS until
-    FROM sessions WHERE event IN ('start', 'end')
-    WINDOW events AS (PARTITION BY router ORDER BY received_at, event DESC ROWS UNBOUNDED PRECEDING)
-    QUALIFY sum(if(event = 'start', 1, -1)) OVER events = 0
-)";

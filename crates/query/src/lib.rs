@@ -1,12 +1,14 @@
-//! The SQL views over an archive, and the DuckDB program that runs them.
+//! Questions and SQL over an archive.
 //!
-//! [`install_views`] leaves `views.sql` in an archive for people who bring their own DuckDB.
-//! [`Database`] starts DuckDB with the same views, and streams a query's answer as [`Rows`].
-//! A [`Question`] is one of the usual queries, built from values that [`typed`] reads.
-//! The SQL itself is in this crate's `sql` directory.
+//! A [`Question`] becomes a [`Select`]: a relation, conditions and an order. The [`Engine`] answers that in the
+//! process and streams the [`Answer`], and [`Select::sql`] spells the same for DuckDB. [`Database`] runs any SQL
+//! there, over the views and macros in this crate's `sql` directory, which [`install_views`] also leaves in an
+//! archive for people who bring their own DuckDB.
 
+mod answer;
 mod arrow;
 mod database;
+mod engine;
 mod error;
 pub mod export;
 pub mod glass;
@@ -16,15 +18,25 @@ pub mod output;
 mod pinned;
 mod process;
 mod question;
+mod relation;
+mod relations;
 mod rows;
+mod scope;
 mod scratch;
+mod select;
+mod sorter;
 mod sql;
+mod terms;
 pub mod typed;
 mod views;
 
-pub use database::{Database, Limits};
+pub use answer::Answer;
+pub use database::Database;
+pub use engine::{Engine, Limits};
 pub use error::Error;
-pub use question::{Comparison, Page, PrefixMatch, Question, Scope, Search};
+pub use question::Question;
 pub use rows::Rows;
+pub use scope::{Comparison, Page, PrefixMatch, Scope, Search};
+pub use select::Select;
 pub use sql::{literal, returns_rows};
 pub use views::install_views;

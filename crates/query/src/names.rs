@@ -1,54 +1,56 @@
-//! Tells a mistyped router or instance from one that has nothing to show.
+//! Tells a mistyped router, instance or session from one that has nothing to show.
 
-use crate::{Database, Error, Scope, literal};
+use std::collections::BTreeMap;
+
+use bmplake_catalog::Dataset;
+use bmplake_rib::Archive;
+
+use crate::error::{Error, Result};
 
 const SUGGESTIONS: usize = 8;
 
-impl Database {
-    /// Fails unless the archive has the scope's router and instance.
-    pub fn check_scope(&self, Scope { router, instance, .. }: &Scope) -> Result<(), Error> {
-        router.iter().try_for_each(|router| self.check_router(router))?;
-        instance.iter().try_for_each(|instance| self.check_instance(router.as_deref(), instance))
-    }
+/// Each name that the archive has, with others that people may know it by.
+type Known = BTreeMap<String, Vec<String>>;
 
-    /// Fails, naming the nearest, unless the archive has this router.
-    fn check_router(&self, name: &str) -> Result<(), Error> {
-        // People know a router by its sysName too.
-        self.check("router", name, "SELECT router AS name, sys_name AS alias FROM sessions")
-    }
-
-    /// Fails, naming the nearest, unless the archive has this session.
-    pub fn check_session(&self, id: &str) -> Result<(), Error> {
-        self.check("session", id, "SELECT session_id AS name, '' AS alias FROM sessions")
-    }
-
-    /// Fails, naming the nearest, unless this router, or any, has the instance.
-    pub(crate) fn check_instance(&self, router: Option<&str>, name: &str) -> Result<(), Error> {
-        let router = router.map_or("router".into(), literal);
-        let listings = ["peers", "routes", "snapshots"].map(|table| {
-            format!(
-                "SELECT instance AS name, '' AS alias FROM bmplake_listing('{table}') WHERE router = {router}"
-            )
-        });
-        self.check("instance", name, &listings.join(" UNION "))
-    }
-
-    fn check(&self, kind: &'static str, name: &str, known: &str) -> Result<(), Error> {
-        let wanted = literal(name);
-        let likeness = |column| format!("jaro_winkler_similarity(lower({column}), lower({wanted}))");
-        let rows = self.query(&format!(
-            "SELECT name FROM ({known}) GROUP BY name
-            ORDER BY name = {wanted} DESC, max(greatest({}, {})) DESC, name LIMIT {SUGGESTIONS}",
-            likeness("name"),
-            likeness("alias")
-        ))?;
-        let mut near = Vec::new();
-        for row in rows {
-            near.extend(row?.first().and_then(|name| name.as_str()).map(str::to_owned));
+pub(crate) fn unknown_router(archive: &Archive, name: &str) -> Error {
+    let known = || -> Result<Known> {
+        let mut known = Known::new();
+        for router in archive.routers(None)? {
+            let sessions = archive.router(&router, &[Dataset::SESSIONS])?.sessions()?;
+            known.insert(router.name(), sessions.into_values().filter_map(|session| session.sys_name).collect());
         }
-        if near.first().is_some_and(|nearest| nearest == name) {
+        Ok(known)
+    };
+    known().map_or_else(|error| error, |known| unknown("router", name, &known))
+}
+
+/// Fails, naming the nearest, unless this router, or any, has the instance.
+pub(crate) fn check_instance(archive: &Archive, router: Option<&str>, name: &str) -> Result<()> {
+    let (datasets, mut known) = ([Dataset::PEERS, Dataset::ROUTES, Dataset::Snapshots], Known::new());
+    for router in archive.routers(router)? {
+        let router = archive.router(&router, &datasets)?;
+        let inputs = datasets.into_iter().flat_map(|dataset| router.known_inputs(dataset));
+        known.extend(inputs.map(|input| (input.instance.clone(), Vec::new())));
+        if known.contains_key(name) {
             return Ok(());
         }
-        Err(Error::Unknown { kind, name: name.into(), near })
     }
+    Err(unknown("instance", name, &known))
+}
+
+pub(crate) fn check_session(archive: &Archive, id: &str) -> Result<()> {
+    let mut known = Known::new();
+    for router in archive.routers(None)? {
+        let router = archive.router(&router, &[Dataset::SESSIONS])?;
+        let ids = router.inputs(Dataset::SESSIONS)?.flat_map(|input| input.contents.sessions.keys());
+        known.extend(ids.map(|id| (id.to_string(), Vec::new())));
+    }
+    if known.contains_key(id) { Ok(()) } else { Err(unknown("session", id, &known)) }
+}
+
+fn unknown(kind: &'static str, name: &str, known: &Known) -> Error {
+    let likeness = |other: &String| strsim::jaro_winkler(&other.to_lowercase(), &name.to_lowercase());
+    let mut near: Vec<_> = known.iter().map(|(own, aliases)| (aliases.iter().map(likeness).fold(likeness(own), f64::max), own)).collect();
+    near.sort_by(|a, b| b.0.total_cmp(&a.0));
+    Error::Unknown { kind, name: name.into(), near: near.into_iter().take(SUGGESTIONS).map(|(_, own)| own.clone()).collect() }
 }

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::path::Path;
 
 use bmplake_catalog::index::Bundle;
-use bmplake_catalog::{Dataset, retention};
+use bmplake_catalog::retention;
 use bmplake_rib::{Archive, Session};
 use bmplake_tables::Result;
 
@@ -18,15 +18,15 @@ pub(crate) struct Pinned {
 }
 
 impl Pinned {
-    /// `spelled` is the archive's path as DuckDB is given it. With `router`, the others' files are left out.
-    pub(crate) fn new(root: &Path, spelled: &str, script: &Script, router: Option<&str>) -> Result<Self> {
+    /// `spelled` is the archive's path as DuckDB is given it.
+    pub(crate) fn new(root: &Path, spelled: &str, script: &Script) -> Result<Self> {
         let archive = Archive::open(root)?;
         let path =
             |relative: &Path| literal(&format!("{spelled}/{}", as_pattern(&relative.to_string_lossy())));
 
         let (mut paths, mut ended) = (vec![Vec::new(); script.datasets.len()], Vec::new());
         let datasets = &script.datasets;
-        for router in if datasets.is_empty() { Vec::new() } else { archive.routers(router)? } {
+        for router in if datasets.is_empty() { Vec::new() } else { archive.routers(None)? } {
             let router = archive.router(&router, datasets)?;
             for (&dataset, paths) in script.datasets.iter().zip(&mut paths) {
                 router.files.check_none_is_lost(dataset)?;
@@ -58,8 +58,7 @@ impl Pinned {
             set(&format!("{name}_sessions"), sessions);
             set(&format!("{name}_at"), times);
         }
-        // The bundles have every router's rows, so they count only beside every router's files.
-        let bundles = if script.uses_index && router.is_none() { Bundle::all(root)? } else { Vec::new() };
+        let bundles = if script.uses_index { Bundle::all(root)? } else { Vec::new() };
         let members = bundles.iter().flat_map(|bundle| {
             let members = bundle.covers.iter().flatten();
             members.map(|(router, id)| {

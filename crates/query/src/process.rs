@@ -1,14 +1,11 @@
 //! One run of the DuckDB program, over a script or as a shell.
 
 use std::io::{self, BufReader, Read, Write};
-use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
-use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::sync::mpsc::{Sender, channel};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
 
-use rustix::process::{Pid, Signal, kill_process_group};
 
 use crate::scratch::Scratch;
 use crate::{Error, memory, sql};
@@ -19,32 +16,6 @@ pub(crate) struct Process {
     scratch: Scratch,
     pub(crate) output: BufReader<ChildStdout>,
     complaints: Option<JoinHandle<Vec<u8>>>,
-    watchdog: Option<Watchdog>,
-}
-
-/// Ends a process group at a time limit, as the program may be a wrapper around DuckDB.
-struct Watchdog {
-    call_off: Sender<()>,
-    /// Gives the limit, if it was reached.
-    thread: JoinHandle<Option<Duration>>,
-}
-
-impl Watchdog {
-    fn start(group: Pid, limit: Duration) -> Self {
-        let (call_off, called_off) = channel();
-        let thread = thread::spawn(move || {
-            let is_late = called_off.recv_timeout(limit) == Err(RecvTimeoutError::Timeout);
-            let _ = is_late.then(|| kill_process_group(group, Signal::KILL));
-            is_late.then_some(limit)
-        });
-        Self { call_off, thread }
-    }
-
-    /// Call it before the child is waited for, after which its id may be another's.
-    fn stop(self) -> Option<Duration> {
-        drop(self.call_off);
-        self.thread.join().ok().flatten()
-    }
 }
 
 fn program() -> PathBuf {
@@ -86,21 +57,18 @@ pub(crate) fn shell(setup: &str) -> Result<ExitStatus, Error> {
 }
 
 impl Process {
-    pub(crate) fn start(script: String, time_limit: Option<Duration>) -> Result<Self, Error> {
-        let (process, input) = Self::converse(time_limit)?;
+    pub(crate) fn start(script: String) -> Result<Self, Error> {
+        let (process, input) = Self::converse()?;
         let _ = input.send(script);
         Ok(process)
     }
 
     /// For a script that is sent in parts. It ends when the sender is dropped.
-    pub(crate) fn converse(time_limit: Option<Duration>) -> Result<(Self, Sender<String>), Error> {
+    pub(crate) fn converse() -> Result<(Self, Sender<String>), Error> {
         let mut scratch = Scratch::new();
         let (input, parts) = channel();
         let _ = input.send(limits(&scratch));
         let mut command = Command::new(program());
-        if time_limit.is_some() {
-            command.process_group(0);
-        }
         // The empty file stands in for ~/.duckdbrc, whose settings would change the output.
         let mut child = command
             .args(["-batch", "-bail", "-init", "/dev/null"])
@@ -122,9 +90,8 @@ impl Process {
             let _ = stderr.read_to_end(&mut text);
             text
         });
-        let watchdog = time_limit.map(|limit| Watchdog::start(Pid::from_child(&child), limit));
         let output = BufReader::new(stdout);
-        Ok((Self { child, scratch, output, complaints: Some(complaints), watchdog }, input))
+        Ok((Self { child, scratch, output, complaints: Some(complaints) }, input))
     }
 
     /// It is private, and goes with the process.
@@ -134,9 +101,6 @@ impl Process {
 
     /// To be called at the end of the output, which may be an early end.
     pub(crate) fn finish(&mut self) -> Result<(), Error> {
-        if let Some(limit) = self.watchdog.take().and_then(Watchdog::stop) {
-            return Err(Error::TimedOut(limit));
-        }
         let status = self.child.wait()?;
         self.scratch.set_user(None);
         if status.success() {
@@ -153,7 +117,7 @@ impl Process {
 
     /// All that a script prints.
     pub(crate) fn run(script: String) -> Result<String, Error> {
-        let (mut process, mut output) = (Self::start(script, None)?, Vec::new());
+        let (mut process, mut output) = (Self::start(script)?, Vec::new());
         process.output.read_to_end(&mut output)?;
         process.finish()?;
         Ok(String::from_utf8_lossy(&output).into_owned())
@@ -162,7 +126,6 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        self.watchdog.take().map(Watchdog::stop);
         self.scratch.close();
         let _ = self.child.kill();
         let _ = self.child.wait();

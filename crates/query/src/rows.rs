@@ -4,7 +4,6 @@
 //! is asked to copy the rows out as lines of JSON, and if need be the column names as one JSON list.
 
 use std::io::{self, BufRead};
-use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
@@ -32,13 +31,12 @@ impl Rows {
         setup: &str,
         query: &str,
         is_repeatable: bool,
-        time_limit: Option<Duration>,
     ) -> Result<Self, Error> {
         let describe = format!(
             "COPY (SELECT list(column_name) AS names FROM (DESCRIBE FROM (\n{query}\n))) {TO_OUTPUT};\n"
         );
         let copy = format!("COPY (FROM (\n{query}\n)) {TO_OUTPUT};\n");
-        let run = |statements: &str| Self::run(format!("{setup}\n{statements}"), time_limit);
+        let run = |statements: &str| Self::run(format!("{setup}\n{statements}"));
         let explain = |error| in_the_users_terms(error, query);
 
         // Describing a query lists its files once more, and a row has the names too.
@@ -59,8 +57,8 @@ impl Rows {
         Ok(rows)
     }
 
-    fn run(script: String, time_limit: Option<Duration>) -> Result<Self, Error> {
-        let process = Process::start(script, time_limit)?;
+    fn run(script: String) -> Result<Self, Error> {
+        let process = Process::start(script)?;
         Ok(Self {
             process,
             columns: Vec::new(),

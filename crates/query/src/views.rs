@@ -9,6 +9,9 @@ use std::sync::LazyLock;
 
 use bmplake_catalog::Dataset;
 
+use crate::relations::DOUBT;
+use crate::terms::PATH_STATUSES;
+
 const PREAMBLE: &str = include_str!("../sql/preamble.sql");
 const GLOBBED: &str = include_str!("../sql/globbed.sql");
 const PINNED: &str = include_str!("../sql/pinned.sql");
@@ -25,11 +28,14 @@ const TEMPLATES: [&str; 6] = [
     include_str!("../sql/peers.sql"),
 ];
 
-static MACROS: LazyLock<[String; 6]> = LazyLock::new(|| TEMPLATES.map(bmplake_rib::sql::expand));
+static MACROS: LazyLock<[String; 6]> = LazyLock::new(|| {
+    let statuses = format!("['{}']", PATH_STATUSES.join("', '"));
+    TEMPLATES.map(|template| bmplake_rib::sql::expand(template).replace("{path_statuses}", &statuses).replace("{doubt}", DOUBT))
+});
 
 /// Holds no path, so that an archive can be moved.
 pub(crate) fn script() -> String {
-    with_tables(GLOBBED, &MACROS.join("\n"), |_| true)
+    with_tables(GLOBBED, &MACROS.join("\n"))
 }
 
 /// Views over the files of a [`Pinned`](crate::pinned::Pinned) version.
@@ -42,7 +48,7 @@ pub(crate) struct Script {
 }
 
 /// With only the macros that `sql` may need, as DuckDB takes longer to define them all than to run most queries.
-pub(crate) fn script_for(sql: &str, may_name_view: bool) -> Script {
+pub(crate) fn script_for(sql: &str) -> Script {
     let sql = sql.to_ascii_lowercase();
     let words = |text: &str| -> HashSet<String> {
         text.split(|character: char| !character.is_alphanumeric() && character != '_')
@@ -55,12 +61,12 @@ pub(crate) fn script_for(sql: &str, may_name_view: bool) -> Script {
         .iter()
         .any(|sign| sql.contains(sign))
         || ["query", "query_table", "json_execute_serialized_sql"].iter().any(|word| used.contains(*word));
-    if may_name_view && may_use_any {
-        let text = with_tables(PINNED, &MACROS.join("\n"), |_| true);
+    if may_use_any {
+        let text = with_tables(PINNED, &MACROS.join("\n"));
         return Script { text, datasets: Dataset::ALL.into(), uses_index: true, uses_session_ends: true };
     }
     // `rib` is also a column, and that is all the macros mean by it.
-    let wants_view = may_name_view && used.contains("rib");
+    let wants_view = used.contains("rib");
     let mut needed = String::new();
     let statements: Vec<_> = MACROS.iter().flat_map(|file| file.split_inclusive(";\n")).collect();
     for statement in statements.into_iter().rev() {
@@ -75,16 +81,16 @@ pub(crate) fn script_for(sql: &str, may_name_view: bool) -> Script {
     }
     // A view that is not used lets DuckDB suggest its name for a user's misspelt one.
     Script {
-        text: with_tables(PINNED, &needed, |name| may_name_view || used.contains(name)),
+        text: with_tables(PINNED, &needed),
         datasets: Dataset::ALL.into_iter().filter(|dataset| used.contains(dataset.name())).collect(),
         uses_session_ends: used.contains("bmplake_abandoned"),
         uses_index: used.contains("bmplake_bundle_members"),
     }
 }
 
-fn with_tables(discovery: &str, macros: &str, is_wanted: impl Fn(&str) -> bool) -> String {
+fn with_tables(discovery: &str, macros: &str) -> String {
     let (mut views, mut searches) = (String::new(), String::new());
-    for dataset in Dataset::ALL.into_iter().filter(|dataset| is_wanted(dataset.name())) {
+    for dataset in Dataset::ALL {
         let (name, mut schema, mut columns) = (dataset.name(), Vec::new(), Vec::new());
         for column in dataset.table().columns() {
             let (name, kind) = (column.name, column.sql_type());

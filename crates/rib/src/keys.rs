@@ -74,7 +74,7 @@ pub struct Part {
 }
 
 impl Part {
-    pub(crate) fn columns() -> Vec<&'static str> {
+    pub fn columns() -> Vec<&'static str> {
         [&Peer::columns()[..], &TABLE, &["session_id", "vrf"]].concat()
     }
 
@@ -85,6 +85,15 @@ impl Part {
             table: TABLE.map(|column| row(column).clone()),
             vrf: row("vrf").clone(),
             has_path_ids,
+        }
+    }
+
+    /// Any of [`Self::columns`].
+    pub fn value(&self, column: &str) -> Value {
+        match column {
+            "session_id" => self.session.to_string().into(),
+            "peer_rd_type" => self.peer.rd_type.into(),
+            _ => self.get(column).clone(),
         }
     }
 

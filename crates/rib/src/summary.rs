@@ -90,10 +90,9 @@ struct StoredPart {
 
 impl StoredPart {
     fn of(part: &Part, summary: &PartSummary) -> Self {
-        let value = |column| match column {
-            "session_id" => Some(part.session.to_string().into()),
-            "peer_rd_type" => part.peer.rd_type.map(Into::into),
-            _ => part.get(column).text().map(Into::into).or(part.get(column).number().map(Into::into)),
+        let value = |column| match part.value(column) {
+            Value::Text(text) => Some(text.into()),
+            other => other.number().map(Into::into),
         };
         let columns = Part::columns().into_iter().filter_map(|column| Some((column.into(), value(column)?)));
         Self { columns: columns.collect(), has_path_ids: part.has_path_ids, summary: summary.clone() }

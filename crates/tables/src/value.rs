@@ -29,6 +29,10 @@ impl Value {
         if let Self::Text(text) = self { Some(text) } else { None }
     }
 
+    pub fn bytes(&self) -> Option<&[u8]> {
+        if let Self::Bytes(bytes) = self { Some(bytes) } else { None }
+    }
+
     /// Empty for anything but a list.
     pub fn items(&self) -> &[Self] {
         if let Self::List(items) = self { items } else { &[] }

@@ -48,7 +48,7 @@ def run(context: Context) -> None:
     # GoBGP sends no withdrawal for those routes, which `doubt` does not show.
     lab.feed(each_family("del", 4) + each_family("add", 5, med=77))
     before, after = lab.gobgp_views("in-pre"), lab.gobgp_views("in-post")
-    lab.compare("changed after the restart", siblings=1, paths=1, med=77, doubted=before, unnoticed=after)
+    lab.compare("changed after the restart", siblings=1, paths=1, med=77, doubted=before + after)
 
     lab.switch_feeders("disable")
     lab.compare("reset, peer down", siblings=0, paths=0)

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use bmplake_formats::{bmp, mrt};
-use bmplake_query::export::{self, Filter, Session};
-use bmplake_query::{Database, Scope};
+use bmplake_query::export::{Chosen, Export};
+use bmplake_query::{Answer, Engine, Scope};
 use jiff::Timestamp;
 
 use super::questions::time;
@@ -59,30 +59,16 @@ pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
         "a BMP session is exported whole: --since, --instance, --view and --vrf are for MRT"
     );
     ensure!(args.since.zip(args.at).is_none_or(|(since, at)| since <= at), "--since is later than --at");
-    let database = Database::open(archive)?;
-    args.session
-        .iter()
-        .filter(|_| args.format == Format::Mrt)
-        .try_for_each(|id| database.check_session(id))?;
-    database.check_scope(&Scope {
-        router: args.router.clone(),
-        instance: args.instance.clone(),
-        ..Scope::default()
-    })?;
-    let Args { router, session, instance, view, vrf, .. } = args;
-    let filter = Filter { router, session, instance, view, vrf };
+    let Args { router, session, instance, view, vrf, at, .. } = args;
+    let scope = Scope { router, instance, peer: None, view, vrf, at };
+    let export = Export { engine: Engine::open(archive)?, scope, session };
+    let mrt_rows = |answer: Answer| answer.map(|values| mrt::Row::of(&values?));
     let write = |out: &mut dyn Write| -> Result<String> {
         let out = &mut BufWriter::new(out);
         let summary = match (args.format, args.since) {
-            (Format::Bmp, _) => write_session(&database, &filter, args.at, out)?,
-            (Format::Mrt, None) => {
-                let rows = export::table(&database, &filter, args.at)?;
-                mrt::write_table(rows.map(|row| Ok(row?)), args.at, out)?
-            }
-            (Format::Mrt, Some(since)) => {
-                let rows = export::updates(&database, &filter, since, args.at)?;
-                mrt::write_updates(rows.map(|row| Ok(row?)), out)?
-            }
+            (Format::Bmp, _) => write_session(&export, out)?,
+            (Format::Mrt, None) => mrt::write_table(mrt_rows(export.table(&mrt::Row::COLUMNS)?), at, out)?,
+            (Format::Mrt, Some(since)) => mrt::write_updates(mrt_rows(export.updates(since, &mrt::Row::COLUMNS)?), out)?,
         };
         out.flush()?;
         Ok(summary)
@@ -108,15 +94,10 @@ pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
 }
 
 /// Returns a summary.
-fn write_session(
-    database: &Database,
-    filter: &Filter,
-    at: Option<Timestamp>,
-    out: &mut dyn Write,
-) -> Result<String> {
-    let (session, candidates) = export::newest_session(database, filter, at)?;
-    let Session { session_id, started, .. } = &session;
-    let written = bmp::write(session_id, export::messages(database, &session)?.map(|row| Ok(row?)), out)?;
+fn write_session(export: &Export, out: &mut dyn Write) -> Result<String> {
+    let session = export.newest_session()?;
+    let Chosen { id, started_at, candidates, .. } = session;
+    let written = bmp::write(&id.to_string(), export.messages(&session)?.map(|row| Ok(row?)), out)?;
     let choice = if candidates > 1 { format!(", the newest of {candidates}") } else { String::new() };
-    Ok(format!("{written} messages of session {session_id}, begun {started}{choice}"))
+    Ok(format!("{written} messages of session {id}, begun {started_at}{choice}"))
 }

@@ -36,7 +36,7 @@ pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
     };
     ensure!(!sql.trim().is_empty(), "there is no SQL to run");
     if returns_rows(&sql) {
-        return output::print(database.query(&sql)?, args.format);
+        return output::print_query(&database, &sql, args.format);
     }
     let text = escape_lines(&database.execute(&sql)?);
     if args.format == Format::Table {
@@ -44,10 +44,7 @@ pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
     }
     // What a program reads stays well formed.
     io::stderr().write_all(text.as_bytes())?;
-    if args.format == Format::Json {
-        writeln!(io::stdout(), "[]")?;
-    }
-    Ok(())
+    if args.format == Format::Csv { Ok(()) } else { output::print(&[], std::iter::empty(), args.format) }
 }
 
 fn read_script() -> Result<String> {

@@ -1,11 +1,13 @@
 //! `rib`, `lookup`, `history`, `peers`, `diff` and `source`: the usual questions without SQL.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::net::IpAddr;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use bmplake_query::{Comparison, Database, Page, PrefixMatch, Question, Scope, Search, typed};
+use bmplake_query::{Comparison, Engine, Page, PrefixMatch, Question, Scope, Search, typed};
+use bmplake_tables::Value;
 use clap::ArgGroup;
 use ipnet::IpNet;
 use jiff::Timestamp;
@@ -185,12 +187,25 @@ pub(crate) fn run(command: Command, archive: &Path) -> Result<()> {
     {
         ensure!(at.is_none_or(|at| since <= at), "--since is later than --at");
     }
-    let database = Database::open(archive)?;
-    let rows = database.ask(&question, &scope, Page { offset: 0, limit, all_columns })?;
-    let is_empty = rows.is_empty();
-    output::print(rows, format)?;
+    let select = question.select(&scope, Page { offset: 0, limit, all_columns });
+    // The usual columns of `peers` have no room for a doubt, and it must not go unsaid.
+    let hides_doubt = matches!(question, Question::Peers) && !all_columns;
+    let answer = Engine::open(archive)?.answer(if hides_doubt { select.also_showing("doubt") } else { select })?;
+    let (is_empty, mut fields, mut doubts) = (answer.is_empty(), answer.fields().to_vec(), BTreeMap::new());
+    fields.pop_if(|_| hides_doubt);
+    let rows = answer.map(|row| {
+        let mut row = row?;
+        if let Some(Value::Text(doubt)) = row.pop_if(|_| hides_doubt) {
+            *doubts.entry(doubt).or_insert(0) += 1;
+        }
+        Ok(row)
+    });
+    output::print(&fields, rows, format)?;
     if is_empty {
         writeln!(io::stderr(), "{empty}")?;
+    }
+    for (doubt, count) in doubts {
+        writeln!(io::stderr(), "In {count} of these rows {doubt}. --all-columns shows which.")?;
     }
     Ok(())
 }

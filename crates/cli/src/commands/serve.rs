@@ -1,10 +1,9 @@
 //! `bmplake serve`: the looking glass.
 
 use std::path::Path;
-use std::time::Duration;
 
 use anyhow::Result;
-use bmplake_query::{Database, Limits};
+use bmplake_query::{Engine, Limits};
 use bmplake_web::glass;
 
 use crate::config::values::{Count, Endpoint, Interval, Size};
@@ -20,7 +19,7 @@ pub(crate) struct Args {
     /// How long one query may take
     #[arg(long, value_name = "DURATION", default_value = "30s")]
     query_time: Interval,
-    /// How much memory one query may take
+    /// How much of an answer may be sorted in memory
     #[arg(long, value_name = "SIZE", default_value = "2GiB")]
     query_memory: Size,
     /// How many queries may run at once
@@ -29,10 +28,6 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
-    let database = Database::open(archive)?;
-    // Says at once if DuckDB is missing.
-    database.query("SELECT 1")?;
-    let time = args.query_time.0.min(Duration::from_secs(86_400));
-    let database = database.with_limits(Limits { time, memory_bytes: args.query_memory.0 });
-    glass::serve(database, args.http.0, args.allow_host, args.queries.0)
+    let limits = Limits { time: args.query_time.0, memory_bytes: args.query_memory.0 };
+    glass::serve(Engine::open(archive)?.with_limits(limits), args.http.0, args.allow_host, args.queries.0)
 }

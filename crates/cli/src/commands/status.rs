@@ -6,8 +6,10 @@ use std::net::{SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use arrow_schema::DataType::{self, Int64, Utf8};
+use arrow_schema::Field;
+use bmplake_tables::Value;
 use bmplake_web::monitoring::{SESSIONS_PATH, Session, Sessions};
-use serde_json::json;
 
 use crate::config::Config;
 use crate::config::values::Endpoint;
@@ -16,18 +18,9 @@ use crate::output::{self, Format};
 const WINDOW: Duration = Duration::from_secs(1);
 const TIMEOUT: Duration = Duration::from_secs(10);
 const LARGEST_ANSWER: u64 = 256 << 20;
-const COLUMNS: [&str; 11] = [
-    "router",
-    "source",
-    "started_at",
-    "messages",
-    "routes",
-    "bytes",
-    "errors",
-    "messages_per_s",
-    "routes_per_s",
-    "bytes_per_s",
-    "session_id",
+const COLUMNS: [(&str, DataType); 11] = [
+    ("router", Utf8), ("source", Utf8), ("started_at", Utf8), ("messages", Int64), ("routes", Int64), ("bytes", Int64), ("errors", Int64),
+    ("messages_per_s", Int64), ("routes_per_s", Int64), ("bytes_per_s", Int64), ("session_id", Utf8),
 ];
 
 #[derive(clap::Args)]
@@ -56,23 +49,23 @@ pub(crate) fn run(args: Args, config: &Config) -> Result<()> {
     let rows = sessions.iter().map(|session| {
         let rate = |count: fn(&Session) -> u64| {
             let earlier = before.get(&session.session_id).map_or(0, |earlier| count(earlier));
-            json!((count(session).saturating_sub(earlier) as f64 / seconds).round() as u64)
+            Value::from((count(session).saturating_sub(earlier) as f64 / seconds).round() as i64)
         };
-        vec![
-            json!(session.router),
-            json!(session.source),
-            json!(session.started_at),
-            json!(session.messages),
-            json!(session.routes),
-            json!(session.bytes),
-            json!(session.errors),
+        Ok(vec![
+            session.router.clone().into(),
+            session.source.to_string().into(),
+            session.started_at.clone().into(),
+            Value::from(session.messages as i64),
+            Value::from(session.routes as i64),
+            Value::from(session.bytes as i64),
+            Value::from(session.errors as i64),
             rate(|session| session.messages),
             rate(|session| session.routes),
             rate(|session| session.bytes),
-            json!(session.session_id),
-        ]
+            session.session_id.clone().into(),
+        ])
     });
-    output::print_values(&COLUMNS, rows.collect(), args.format)
+    output::print(&COLUMNS.map(|(name, kind)| Field::new(name, kind, true)), rows, args.format)
 }
 
 /// An answer in HTTP/1.0 is never chunked, and ends with the connection.

@@ -2,11 +2,12 @@
 
 mod table;
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 
-use anyhow::Result;
-use bmplake_query::Rows;
-use bmplake_query::output::{csv, json};
+use anyhow::{Result, ensure};
+use arrow_schema::Field;
+use bmplake_query::Database;
+use bmplake_query::output::{arrow, column_names, csv, json, row_to_json};
 use serde_json::Value;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -18,25 +19,38 @@ pub(crate) enum Format {
     Csv,
     /// One array of objects
     Json,
+    /// An Arrow IPC stream, for Polars and pyarrow
+    Arrow,
 }
 
-pub(crate) fn print(rows: Rows, format: Format) -> Result<()> {
+/// The rows of a script's last statement.
+pub(crate) fn print_query(database: &Database, sql: &str, format: Format) -> Result<()> {
+    if format == Format::Arrow {
+        return to_stdout(format, |out| Ok(database.query_arrow(sql, out)?));
+    }
+    let rows = database.query(sql)?;
     let columns = rows.columns().to_vec();
-    write(&columns, rows.map(|row| Ok(row?)), format)
+    print_json(&columns, rows.map(|row| Ok(row?)), format)
 }
 
-/// As [`print`], for rows that come from no query.
-pub(crate) fn print_values(columns: &[&str], rows: Vec<Vec<Value>>, format: Format) -> Result<()> {
-    let columns: Vec<_> = columns.iter().map(|&name| name.to_owned()).collect();
-    write(&columns, rows.into_iter().map(Ok), format)
-}
-
-fn write(columns: &[String], rows: impl Iterator<Item = Result<Vec<Value>>>, format: Format) -> Result<()> {
-    let mut out = BufWriter::new(io::stdout().lock());
+pub(crate) fn print(fields: &[Field], rows: impl Iterator<Item = Result<Vec<bmplake_tables::Value>>>, format: Format) -> Result<()> {
     match format {
-        Format::Table => table::write(columns, rows, &mut out),
-        Format::Csv => csv::write(columns, rows, &mut out),
-        Format::Json => json::write(columns, rows, &mut out),
-    }?;
+        Format::Arrow => to_stdout(format, |out| arrow::write(fields, rows, out)),
+        _ => print_json(&column_names(fields), rows.map(|row| Ok(row_to_json(row?, fields))), format),
+    }
+}
+
+fn print_json(columns: &[String], rows: impl Iterator<Item = Result<Vec<Value>>>, format: Format) -> Result<()> {
+    to_stdout(format, |out| match format {
+        Format::Csv => csv::write(columns, rows, out),
+        Format::Json => json::write(columns, rows, out),
+        _ => table::write(columns, rows, out),
+    })
+}
+
+fn to_stdout(format: Format, write: impl FnOnce(&mut BufWriter<StdoutLock>) -> Result<()>) -> Result<()> {
+    ensure!(format != Format::Arrow || !io::stdout().is_terminal(), "Arrow is not text: send it to a file or a pipe");
+    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    write(&mut out)?;
     Ok(out.flush()?)
 }

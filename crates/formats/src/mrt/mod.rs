@@ -5,9 +5,11 @@ mod peers;
 mod read;
 mod record;
 mod route;
+mod row;
 mod to_bmp;
 mod updates;
 mod write;
 
 pub(crate) use read::{read, record_length};
-pub use write::{Row, write_table, write_updates};
+pub use row::Row;
+pub use write::{write_table, write_updates};

@@ -4,45 +4,40 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use bmplake_wire::bgp::community;
 use ipnet::IpNet;
-use serde::Deserialize;
-
-use crate::hex::unhex;
 
 const WELL_KNOWN: u8 = 0x40;
 const OPTIONAL: u8 = 0x80;
 const TRANSITIVE: u8 = 0xc0;
 const EXTENDED_LENGTH: u8 = 0x10;
 
-#[derive(Deserialize)]
 pub(super) struct Route {
     pub(super) afi: u16,
     pub(super) safi: u8,
     pub(super) prefix: IpNet,
     pub(super) path_id: Option<u32>,
-    next_hop: Option<IpAddr>,
-    next_hop_link_local: Option<IpAddr>,
-    as_path: Option<Vec<u32>>,
-    as_path_text: Option<String>,
-    origin: Option<String>,
-    med: Option<u32>,
-    local_pref: Option<u32>,
-    atomic_aggregate: Option<bool>,
-    aggregator: Option<String>,
-    originator_id: Option<Ipv4Addr>,
-    cluster_list: Option<Vec<Ipv4Addr>>,
-    otc: Option<u32>,
-    aigp: Option<u64>,
-    communities: Option<Vec<String>>,
-    ext_communities: Option<Vec<String>>,
-    large_communities: Option<Vec<String>>,
-    others: Option<Vec<Other>>,
+    pub(super) next_hop: Option<IpAddr>,
+    pub(super) next_hop_link_local: Option<IpAddr>,
+    pub(super) as_path: Option<Vec<u32>>,
+    pub(super) as_path_text: Option<String>,
+    pub(super) origin: Option<String>,
+    pub(super) med: Option<u32>,
+    pub(super) local_pref: Option<u32>,
+    pub(super) atomic_aggregate: Option<bool>,
+    pub(super) aggregator: Option<String>,
+    pub(super) originator_id: Option<Ipv4Addr>,
+    pub(super) cluster_list: Option<Vec<Ipv4Addr>>,
+    pub(super) otc: Option<u32>,
+    pub(super) aigp: Option<u64>,
+    pub(super) communities: Option<Vec<String>>,
+    pub(super) ext_communities: Option<Vec<String>>,
+    pub(super) large_communities: Option<Vec<String>>,
+    pub(super) others: Option<Vec<Other>>,
 }
 
-#[derive(Deserialize)]
-struct Other {
-    code: u8,
-    flags: u8,
-    value: String,
+pub(super) struct Other {
+    pub(super) code: u8,
+    pub(super) flags: u8,
+    pub(super) value: Vec<u8>,
 }
 
 pub(super) fn octets(address: IpAddr) -> Vec<u8> {
@@ -155,7 +150,7 @@ impl Route {
         // Those of a type above are malformed or repeated, and the two of RFC 6793 would be misread.
         for other in self.others.iter().flatten() {
             if !matches!(other.code, 15 | 17 | 18) && all.iter().all(|known| known.0 != other.code) {
-                all.push((other.code, other.flags, unhex(&other.value).ok()));
+                all.push((other.code, other.flags, Some(other.value.clone())));
             }
         }
         all.sort_by_key(|&(code, ..)| code);

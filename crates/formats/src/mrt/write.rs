@@ -6,10 +6,10 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use anyhow::{Context, Result};
 use jiff::Timestamp;
-use serde::Deserialize;
 
 use super::record::{BGP4MP_ET, TABLE_DUMP_V2};
 use super::route::{Route, octets, sized};
+use super::row::{Peer, Row};
 
 const PEER_INDEX_TABLE: u16 = 1;
 const RIB_IPV4_UNICAST: u16 = 2;
@@ -20,36 +20,6 @@ const MESSAGE_AS4_ADDPATH: u16 = 9;
 const IDLE: u8 = 1;
 const OPEN_CONFIRM: u8 = 5;
 const ESTABLISHED: u8 = 6;
-
-/// MRT knows a peer by its address alone, so the rest only keeps entries apart.
-#[derive(Clone, Deserialize, PartialEq, Eq, PartialOrd, Ord)]
-struct Peer {
-    router: String,
-    instance: String,
-    rib: Option<String>,
-    peer_rd: Option<String>,
-    peer_interface: Option<u32>,
-    peer_address: Option<IpAddr>,
-    peer_asn: u32,
-    peer_bgp_id: Ipv4Addr,
-}
-
-impl Peer {
-    fn address(&self) -> IpAddr {
-        self.peer_address.unwrap_or(Ipv4Addr::UNSPECIFIED.into())
-    }
-}
-
-/// A route or a peer event. The fields have the names of the archive's columns.
-#[derive(Deserialize)]
-pub struct Row {
-    #[serde(flatten)]
-    peer: Peer,
-    micros: i64,
-    action: String,
-    /// None for a peer event, or a family that MRT's readers do not know.
-    route: Option<Route>,
-}
 
 #[derive(Default)]
 struct Totals {

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use super::escape::is_control;
 
@@ -11,11 +11,14 @@ pub fn write<E: From<io::Error>>(
     rows: impl Iterator<Item = Result<Vec<Value>, E>>,
     out: &mut impl Write,
 ) -> Result<(), E> {
-    let mut empty = true;
+    let (mut empty, names) = (true, Vec::from_iter(columns.iter().map(|name| text(&name.as_str().into()))));
     for row in rows {
-        let object: Map<_, _> = columns.iter().cloned().zip(row?).collect();
-        write!(out, "{}{}", if empty { "[" } else { ",\n" }, text(&object.into()))?;
-        empty = false;
+        let row = row?;
+        let mut lead = if std::mem::take(&mut empty) { "[{" } else { ",\n{" };
+        for (name, value) in names.iter().zip(&row) {
+            write!(out, "{}{name}:{}", std::mem::replace(&mut lead, ","), text(value))?;
+        }
+        out.write_all(b"}")?;
     }
     Ok(writeln!(out, "{}", if empty { "[]" } else { "]" })?)
 }

@@ -9,7 +9,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bmplake_query::glass::{Parameters, Topic};
 use bmplake_query::output;
-use bmplake_query::{Error, Rows};
+use bmplake_query::{Answer, Error};
 use serde_json::{Map, Value, json};
 
 use super::state::GlassState;
@@ -41,8 +41,7 @@ fn failed(error: impl Into<anyhow::Error>) -> ApiError {
     let error = error.into();
     let status = match error.downcast_ref() {
         Some(Error::TimedOut(_)) => StatusCode::GATEWAY_TIMEOUT,
-        Some(Error::Unknown { .. }) => StatusCode::BAD_REQUEST,
-        Some(Error::Failed(text)) if text.contains("Retention has removed") => StatusCode::BAD_REQUEST,
+        Some(Error::Unknown { .. } | Error::Removed(_)) => StatusCode::BAD_REQUEST,
         _ => StatusCode::INTERNAL_SERVER_ERROR,
     };
     ApiError(status, format!("{error:#}"))
@@ -73,17 +72,17 @@ pub(super) async fn answer(
     let parameters: Parameters = serde_json::from_value(json!(given)).map_err(bad)?;
     // One more row tells whether there is another page, or a download would be cut.
     let fetched = limit.map_or(u64::MAX, |limit| limit.saturating_add(format.is_none().into()));
-    let sql = parameters.sql(topic, offset, fetched.min(MOST_DOWNLOAD_ROWS + 1)).map_err(bad)?;
-    let scope = parameters.scope().map_err(bad)?;
+    let select = parameters.select(topic, offset, fetched.min(MOST_DOWNLOAD_ROWS + 1)).map_err(bad)?;
 
     let busy = || ApiError(StatusCode::SERVICE_UNAVAILABLE, "too many queries are waiting; try again".into());
     let _admitted = glass.admitted.try_acquire().map_err(|_| busy())?;
     let turn = glass.running.clone().acquire_owned().await.map_err(|_| busy())?;
     let glass = glass.clone();
     let work = move || {
-        // It is held until DuckDB is done, even if the client has left.
+        // It is held until the answer is whole, even if the client has left.
         let _turn = turn;
-        let rows = glass.database.query_in(&scope, &sql).map_err(failed)?;
+        let sql = select.sql();
+        let rows = glass.engine.answer(select).map_err(failed)?;
         match format {
             None => page(rows, sql, fetched - 1),
             Some(format) => download(rows, &name, format),
@@ -92,8 +91,13 @@ pub(super) async fn answer(
     tokio::task::spawn_blocking(work).await.map_err(failed)?
 }
 
-fn page(rows: Rows, sql: String, limit: u64) -> Result<Response, ApiError> {
-    let columns = rows.columns().to_vec();
+fn as_json(answer: Answer) -> (Vec<String>, impl Iterator<Item = Result<Vec<Value>, Error>>) {
+    let fields = answer.fields().to_vec();
+    (output::column_names(&fields), answer.map(move |row| Ok(output::row_to_json(row?, &fields))))
+}
+
+fn page(answer: Answer, sql: String, limit: u64) -> Result<Response, ApiError> {
+    let (columns, rows) = as_json(answer);
     let objects = rows.map(|row| Ok(columns.iter().cloned().zip(row.map_err(failed)?).collect()));
     let mut rows: Vec<Map<String, Value>> = objects.collect::<Result<_, _>>()?;
     let more = rows.len() as u64 > limit;
@@ -101,8 +105,8 @@ fn page(rows: Rows, sql: String, limit: u64) -> Result<Response, ApiError> {
     Ok(Json(json!({ "sql": sql, "rows": rows, "more": more })).into_response())
 }
 
-fn download(rows: Rows, name: &str, format: Format) -> Result<Response, ApiError> {
-    let (columns, mut body, mut count) = (rows.columns().to_vec(), Vec::new(), 0);
+fn download(answer: Answer, name: &str, format: Format) -> Result<Response, ApiError> {
+    let ((columns, rows), mut body, mut count) = (as_json(answer), Vec::new(), 0);
     let rows = rows.inspect(|_| count += 1);
     let written = match format {
         Format::Csv => output::csv::write(&columns, rows, &mut body),

@@ -1,17 +1,17 @@
-//! What all requests share: the database, the allowed host names and the limits on queries.
+//! What all requests share: the engine, the allowed host names and the limits on queries.
 
 use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::http::uri::Authority;
-use bmplake_query::Database;
+use bmplake_query::Engine;
 use tokio::sync::Semaphore;
 
 /// How many requests may wait for each query that may run.
 const WAITING: usize = 8;
 
 pub(super) struct GlassState {
-    pub(super) database: Database,
+    pub(super) engine: Engine,
     address: IpAddr,
     host_names: Vec<String>,
     pub(super) admitted: Semaphore,
@@ -19,10 +19,10 @@ pub(super) struct GlassState {
 }
 
 impl GlassState {
-    pub(super) fn new(database: Database, address: IpAddr, host_names: Vec<String>, queries: usize) -> Self {
+    pub(super) fn new(engine: Engine, address: IpAddr, host_names: Vec<String>, queries: usize) -> Self {
         let (admitted, running) =
             (Semaphore::new(queries * (1 + WAITING)), Arc::new(Semaphore::new(queries)));
-        Self { database, address, host_names, admitted, running }
+        Self { engine, address, host_names, admitted, running }
     }
 
     /// Another site's name may be made to resolve to this address, and its scripts could then read the archive.

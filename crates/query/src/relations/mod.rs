@@ -1,0 +1,27 @@
+//! The relations, one to a file. Each gives the rows of a macro or of a query of the page.
+
+mod activity;
+mod counters;
+mod differences;
+mod flaps;
+mod gauges;
+mod history;
+mod index;
+mod overview;
+mod paths;
+mod peer_status;
+mod route_columns;
+mod routes;
+mod sources;
+mod table_rows;
+
+pub(crate) use activity::{Activity, Bars};
+pub(crate) use counters::Counters;
+pub(crate) use differences::Differences;
+pub(crate) use history::History;
+pub(crate) use overview::{Gaps, Span};
+pub(crate) use paths::Paths;
+pub(crate) use peer_status::{DOUBT, PeerStatus};
+pub(crate) use routes::Routes;
+pub(crate) use sources::Sources;
+pub(crate) use table_rows::TableRows;

@@ -1,0 +1,61 @@
+//! What a question is narrowed to.
+
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+use jiff::Timestamp;
+
+/// Which tables a question is about. The default is all, as last known.
+#[derive(Clone, Debug, Default)]
+pub struct Scope {
+    pub router: Option<String>,
+    pub instance: Option<String>,
+    pub peer: Option<IpAddr>,
+    /// A value of the column `rib`.
+    pub view: Option<String>,
+    pub vrf: Option<String>,
+    pub at: Option<Timestamp>,
+}
+
+impl Scope {
+    pub const VIEWS: [&str; 5] = ["in-pre", "in-post", "out-pre", "out-post", "loc"];
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum PrefixMatch {
+    Exact(IpNet),
+    /// The longest that holds it, in each table.
+    Longest(IpNet),
+    Covering(IpNet),
+    MoreSpecific(IpNet),
+}
+
+/// Conditions on a route, all of which must hold.
+#[derive(Clone, Debug, Default)]
+pub struct Search {
+    pub prefix: Option<PrefixMatch>,
+    /// Anywhere in the path.
+    pub asn: Option<u32>,
+    pub origin_asn: Option<u32>,
+    /// Of any of the three kinds, as the columns spell it.
+    pub community: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Comparison {
+    /// From this time to the scope's.
+    Since(Timestamp),
+    /// From the first instance to the second.
+    Instances(String, String),
+    Policy,
+}
+
+/// Which part of an answer to give. Rows always come in one order.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Page {
+    pub offset: u64,
+    pub limit: Option<u64>,
+    /// Otherwise the few that people read.
+    pub all_columns: bool,
+}
+

@@ -1,0 +1,219 @@
+//! What an answer shows, is ordered by and is narrowed by. Each has its SQL and its meaning side by side.
+
+use arrow_schema::{DataType, Field};
+use bmplake_rib::rule::{ANY_ID, ATTRIBUTES};
+use bmplake_tables::Value;
+use bmplake_tables::read::Cells;
+use ipnet::IpNet;
+use jiff::Timestamp;
+
+use crate::sql::literal;
+
+/// draft-ietf-grow-bmp-path-marking-tlv, from the lowest bit.
+pub(crate) const PATH_STATUSES: [&str; 12] = [
+    "invalid",
+    "best",
+    "non-selected",
+    "primary",
+    "backup",
+    "non-installed",
+    "best-external",
+    "add-path",
+    "filtered-inbound",
+    "filtered-outbound",
+    "stale",
+    "suppressed",
+];
+
+#[derive(Clone, Debug)]
+pub(crate) enum Term {
+    Column(String),
+    PrefixOrNlri,
+    IsAnnouncement,
+    HasNoPathId,
+    /// Of a difference: the path after, or else that before.
+    LatestPath,
+    EarlierPath,
+    PathStatusNames,
+}
+
+impl From<&str> for Term {
+    fn from(name: &str) -> Self {
+        Self::Column(name.into())
+    }
+}
+
+/// The columns that a text lists between spaces.
+pub(crate) fn columns(names: &str) -> Vec<Term> {
+    names.split_whitespace().map(Term::from).collect()
+}
+
+pub(crate) fn list_of(item: DataType) -> DataType {
+    DataType::List(Field::new("element", item, true).into())
+}
+
+impl Term {
+    pub(crate) fn name(&self) -> &str {
+        match self {
+            Self::Column(name) => name,
+            Self::PrefixOrNlri => "prefix",
+            Self::IsAnnouncement => "is_announcement",
+            Self::HasNoPathId => "has_no_path_id",
+            Self::LatestPath | Self::EarlierPath => "as_path",
+            Self::PathStatusNames => "path_status_names",
+        }
+    }
+
+    pub(crate) fn sql(&self) -> &str {
+        match self {
+            Self::Column(name) if name == "values" => "\"values\"",
+            Self::Column(name) => name,
+            Self::PrefixOrNlri => "coalesce(prefix, nlri)",
+            Self::IsAnnouncement => "action = 'announce'",
+            Self::HasNoPathId => "path_id IS NULL",
+            Self::LatestPath => "coalesce(after, before).as_path",
+            Self::EarlierPath => "before.as_path",
+            Self::PathStatusNames => "path_status_names(path_status)",
+        }
+    }
+
+    /// The relation's columns that [`Self::value`] takes.
+    pub(crate) fn inputs(&self) -> Vec<&str> {
+        match self {
+            Self::Column(name) => vec![name],
+            Self::PrefixOrNlri => vec!["prefix", "nlri"],
+            Self::IsAnnouncement => vec!["action"],
+            Self::HasNoPathId => vec!["path_id"],
+            Self::LatestPath => vec!["after", "before"],
+            Self::EarlierPath => vec!["before"],
+            Self::PathStatusNames => vec!["path_status"],
+        }
+    }
+
+    /// `None` where it is that of its first input.
+    pub(crate) fn data_type(&self) -> Option<DataType> {
+        match self {
+            Self::Column(_) | Self::PrefixOrNlri => None,
+            Self::IsAnnouncement | Self::HasNoPathId => Some(DataType::Boolean),
+            Self::LatestPath | Self::EarlierPath => Some(list_of(DataType::Int64)),
+            Self::PathStatusNames => Some(list_of(DataType::Utf8)),
+        }
+    }
+
+    /// `at` has the position in `row` of each input.
+    pub(crate) fn value<'a>(&self, row: &'a [Value], at: &[usize]) -> std::borrow::Cow<'a, Value> {
+        use std::borrow::Cow::{Borrowed, Owned};
+        let first = at.iter().map(|&at| &row[at]).find(|value| !value.is_null()).unwrap_or(&Value::Null);
+        match self {
+            Self::Column(_) | Self::PrefixOrNlri => Borrowed(first),
+            Self::IsAnnouncement => Owned((first.text() == Some("announce")).into()),
+            Self::HasNoPathId => Owned(first.is_null().into()),
+            Self::LatestPath | Self::EarlierPath => {
+                let mut attributes = ATTRIBUTES.iter().zip(first.items());
+                Borrowed(attributes.find(|(own, _)| own.column == "as_path").map_or(&Value::Null, |(_, path)| path))
+            }
+            Self::PathStatusNames => {
+                let name = |bit: usize| PATH_STATUSES.get(bit).map_or_else(|| format!("{:#010x}", 1u32 << bit), |name| (*name).into());
+                Owned(first.number().map(|status| Value::from_iter((0..32).filter(|bit| status >> bit & 1 == 1).map(name))).into())
+            }
+        }
+    }
+}
+
+/// As SQL's ORDER BY, where NULL comes last either way.
+#[derive(Clone, Debug)]
+pub(crate) struct SortKey {
+    pub(crate) term: Term,
+    pub(crate) is_descending: bool,
+    pub(crate) nulls_first: bool,
+}
+
+/// `-name` descends, `^name` has NULL first, and a term may stand by its name.
+pub(crate) fn order(keys: &str) -> Vec<SortKey> {
+    let key = |key: &str| SortKey {
+        term: match key.trim_start_matches(['-', '^']) {
+            "is_announcement" => Term::IsAnnouncement,
+            "has_no_path_id" => Term::HasNoPathId,
+            name => name.into(),
+        },
+        is_descending: key.starts_with('-'),
+        nulls_first: key.starts_with('^'),
+    };
+    keys.split_whitespace().map(key).collect()
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Condition {
+    Equals(&'static str, String),
+    /// The column's text is this, or it is NULL.
+    Is(&'static str, Option<String>),
+    /// A Loc-RIB's ID, which its events may leave zero.
+    BgpId(String),
+    Prefix(IpNet),
+    Since(Timestamp),
+    Until(Timestamp),
+    PathHas(u32),
+    Origin(u32),
+    Community(String),
+}
+
+impl Condition {
+    pub(crate) fn sql(&self) -> String {
+        match self {
+            Self::Equals(column, text) => format!("{column} = {}", literal(text)),
+            Self::Is(column, Some(text)) => format!("{column}::VARCHAR = {}", literal(text)),
+            Self::Is(column, None) => format!("{column} IS NULL"),
+            Self::BgpId(id) => format!("peer_bgp_id IN ({}, '{ANY_ID}')", literal(id)),
+            // Files are ordered by the address, and have a Bloom filter on the text.
+            Self::Prefix(prefix) => format!("prefix_addr = prefix_first('{0}') AND prefix = '{0}'", prefix.trunc()),
+            Self::Since(since) => format!("received_at >= bmplake_kept_time({})", time(Some(*since))),
+            Self::Until(until) => format!("received_at <= bmplake_kept_time({})", time(Some(*until))),
+            Self::PathHas(asn) => format!("list_contains(as_path, {asn})"),
+            Self::Origin(asn) => format!("origin_asn = {asn}"),
+            Self::Community(text) => {
+                format!("list_contains(list_concat(communities, ext_communities, large_communities), {})", literal(text))
+            }
+        }
+    }
+
+    pub(crate) fn inputs(&self) -> &[&'static str] {
+        match self {
+            Self::Equals(column, _) | Self::Is(column, _) => std::slice::from_ref(column),
+            Self::BgpId(_) => &["peer_bgp_id"],
+            Self::Prefix(_) => &["prefix"],
+            Self::Since(_) | Self::Until(_) => &["received_at"],
+            Self::PathHas(_) => &["as_path"],
+            Self::Origin(_) => &["origin_asn"],
+            Self::Community(_) => &["communities", "ext_communities", "large_communities"],
+        }
+    }
+
+    /// It holds for a row where this is true of any of its inputs.
+    pub(crate) fn holds(&self, value: &Value) -> bool {
+        match self {
+            Self::Equals(_, text) => value.text() == Some(text),
+            Self::Is(_, text) => value.number().map(|number| number.to_string()).as_deref().or(value.text()) == text.as_deref(),
+            Self::BgpId(id) => value.text().is_some_and(|own| own == id || own == ANY_ID),
+            Self::Prefix(prefix) => value.text() == Some(&prefix.trunc().to_string()),
+            Self::Since(since) => value.number().is_some_and(|time| time >= since.as_microsecond()),
+            Self::Until(until) => value.number().is_some_and(|time| time <= until.as_microsecond()),
+            Self::PathHas(asn) => value.items().contains(&i64::from(*asn).into()),
+            Self::Origin(asn) => value.number() == Some((*asn).into()),
+            Self::Community(text) => value.items().iter().any(|item| item.text() == Some(text)),
+        }
+    }
+
+    /// As [`Self::holds`], without copying the cell. For a search through whole columns.
+    pub(crate) fn holds_in(&self, cells: &Cells, row: usize) -> bool {
+        match self {
+            Self::PathHas(asn) => cells.numbers(row).is_some_and(|path| path.contains(&(*asn).into())),
+            Self::Origin(asn) => cells.number(row) == Some((*asn).into()),
+            Self::Community(text) => cells.lists(row, text),
+            _ => self.holds(&cells.value(row)),
+        }
+    }
+}
+
+pub(crate) fn time(time: Option<Timestamp>) -> String {
+    time.map_or("NULL".into(), |time| format!("make_timestamptz({}::BIGINT)", time.as_microsecond()))
+}
