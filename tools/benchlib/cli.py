@@ -14,7 +14,7 @@ from benchlib.context import Bench
 from benchlib.feeds import NAMES, Feeds
 from benchlib.programs import Programs
 from benchlib.report import Table, notice
-from benchlib.sections import cores, decode, floor, history, io, scale, soak, speed, v4
+from benchlib.sections import cores, decode, floor, history, io, questions, scale, soak, speed, v4
 
 SECTIONS: dict[str, Callable[[Bench], Table]] = {
     "speed": speed.run,
@@ -25,6 +25,7 @@ SECTIONS: dict[str, Callable[[Bench], Table]] = {
     "floor": floor.run,
     "scale": scale.run,
     "history": history.run,
+    "questions": questions.run,
     "soak": soak.run,
 }
 
@@ -38,7 +39,7 @@ def positive(text: str) -> int:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description="Measures bmplake against its targets. Set BMPLAKE_CORPUS to add real feeds, and "
-        "TMPDIR to choose the disk, which needs about 10 GB.",
+        "TMPDIR to choose the disk, which needs about 15 GB.",
         epilog="Exit status: 0 if every target is met, 1 if one is missed, 2 if a measurement failed.",
     )
     add = parser.add_argument
@@ -50,7 +51,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--no-build", action="store_true", help="use the release binaries as they are")
     add("--no-peers", action="store_true", help="leave out pmbmpd, NetGauze and bgpkit-parser")
     add("--feed", action="append", choices=NAMES, default=[], help="only this feed; may be repeated")
-    add("--keep", type=Path, metavar="DIR", help="keep the feeds here, for runs with the same --seed")
+    add("--keep", type=Path, metavar="DIR", help="keep feeds and dumps here, for the same --seed")
     add("--bmplake", type=Path, metavar="PATH", help="measure this binary")
     add("--baseline", type=Path, metavar="PATH", help="in speed, also measure this binary, and compare")
     arguments = parser.parse_args()

@@ -46,7 +46,7 @@ class Station:
         return sum(1 for _ in Path(f"/proc/{self._child.pid}/fd").iterdir())
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> Usage:
-        peak_bytes = self._peak_bytes()
+        peak_bytes = self.peak_bytes()
         handle = os.pidfd_open(self._child.pid)
         signal.pidfd_send_signal(handle, how)
         exited, _, _ = select.select([handle], [], [], STOP_SECONDS)
@@ -64,7 +64,7 @@ class Station:
         kernel_share = used.ru_stime / (used.ru_utime + used.ru_stime)
         return Usage(cpu_seconds, kernel_share, time.monotonic() - self._started, peak_bytes)
 
-    def _peak_bytes(self) -> int:
+    def peak_bytes(self) -> int:
         found = re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{self._child.pid}/status").read_text())
         if not found:
             raise BenchError("the station ended before it was told to")
@@ -74,7 +74,7 @@ class Station:
         deadline = time.monotonic() + START_SECONDS
         while self._child.poll() is None and time.monotonic() < deadline:
             if found := re.search(
-                rf"{listening} 127\.0\.0\.1:(\d+)\D", self._log.read_text(errors="replace")
+                rf"{listening} ?127\.0\.0\.1:(\d+)\D", self._log.read_text(errors="replace")
             ):
                 return int(found[1])
             time.sleep(0.01)

@@ -49,6 +49,10 @@ class Programs:
         return self._release("bmplake-benches", "bmplake-fill-archive")
 
     @cached_property
+    def fill_tables(self) -> Path:
+        return self._release("bmplake-benches", "bmplake-fill-tables")
+
+    @cached_property
     def rivals(self) -> Path:
         return self._release("bmplake-rivals", "bmplake-rivals", ROOT / "tools" / "rivals")
 

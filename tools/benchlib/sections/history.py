@@ -59,4 +59,14 @@ def run(bench: Bench) -> Table:
     table.add("one peer's table on day 1, seconds", first[0])
     table.add("one peer's table on day 30, seconds", last[0])
     table.add("day 30 against day 1", last[0] / first[0], at_most=2)
+
+    rib = ["rib", "--router", "router-7", "--peer", "10.0.0.2", "--format", "csv", "--at"]
+    printed_first, printed_last = bench.medians(
+        [partial(timed, *rib, f"2025-03-{day:02} 23:00") for day in (1, 30)], lambda answer: answer[0]
+    )
+    for day, (seconds, csv) in ((1, printed_first), (30, printed_last)):
+        if (rows := csv.count("\n") - 1) != first[1][0]["routes"]:
+            raise BenchError(f"rib --at day {day} gave {rows} rows, and SQL {first[1]}")
+        table.add(f"rib --at day {day}, seconds", seconds)
+    table.add("rib --at day 30 against day 1", printed_last[0] / printed_first[0], at_most=2)
     return table
