@@ -1,51 +1,10 @@
 //! The looking glass's routes and guards. `tools/interop glass` walks its page in a browser.
 
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::TcpStream;
-use std::os::unix::fs::PermissionsExt;
-use std::process::{Child, Command, Stdio};
-
 use bmplake_wire::encode::Dialect::Rev21;
 use bmplake_wire::encode::{Attributes, Peer, Tlv, Update};
 use serde_json::{Value, json};
 
 use crate::harness::*;
-
-struct Server(Child, String);
-
-impl Server {
-    fn start(command: &mut Command) -> Self {
-        let mut child = command.args(["--http", "127.0.0.1:0"]).stderr(Stdio::piped()).spawn().unwrap();
-        let mut lines = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
-        let address =
-            lines.find_map(|line| Some(line.split_once("http://")?.1.trim_end_matches('/').to_owned()));
-        Self(child, address.expect("it serves"))
-    }
-
-    fn request(&self, line: &str, host: &str) -> (u16, String) {
-        let (mut stream, mut answer) = (TcpStream::connect(&self.1).unwrap(), String::new());
-        write!(stream, "{line} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n\r\n").unwrap();
-        stream.read_to_string(&mut answer).unwrap();
-        (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.into())
-    }
-
-    fn get(&self, path: &str) -> (u16, String) {
-        self.request(&format!("GET {path}"), &self.1)
-    }
-
-    fn json(&self, path: &str) -> Value {
-        let (status, body) = self.get(path);
-        assert_eq!(status, 200, "{path}: {body}");
-        serde_json::from_str(&body).unwrap()
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
-}
 
 #[test]
 fn every_topic_answers_on_an_empty_archive_and_then_sees_a_live_one() {
@@ -130,29 +89,23 @@ fn foreign_hosts_writes_and_bad_parameters_are_refused() {
 }
 
 #[test]
-fn queries_are_limited_in_time_number_and_memory() {
+fn queries_are_limited_in_time_and_number() {
     let archive = archived(&[monitor(&Peer::default(), &announce(PREFIX))]);
-    let server = Server::start(archive.command("serve").args(["--query-memory", "64KiB"]));
-    let (status, body) = server.get("/api/v1/routes");
-    assert!(status == 500 && body.contains("Out of Memory"), "{body}");
-
-    // DuckDB for the check at start-up, and afterwards a wrapper whose child never answers.
-    let real = duckdb().get_program().to_string_lossy().into_owned();
-    let program =
-        archive.beside("stuck", format!("#!/bin/sh\nmkdir \"$0.ran\" && exec '{real}' \"$@\"\nsleep 600\n"));
-    std::fs::set_permissions(&program, std::fs::Permissions::from_mode(0o755)).unwrap();
-    let mut command = archive.command("serve");
-    let server = Server::start(
-        command.args(["--query-time", "500ms", "--queries", "1"]).env("BMPLAKE_DUCKDB", program),
-    );
-    let statuses: Vec<_> = std::thread::scope(|scope| {
+    let server = Server::start(archive.command("serve").args(["--query-time", "500ms", "--queries", "1"]));
+    // A question that opens this segment waits until something opens its other end.
+    let segment = archive.path().join("journal/000000000099.journal");
+    rustix::fs::mkfifoat(rustix::fs::CWD, &segment, rustix::fs::Mode::RWXU).unwrap();
+    let mut statuses = std::thread::scope(|scope| {
         let requests: Vec<_> = (0..24).map(|_| scope.spawn(|| server.get("/api/v1/routes").0)).collect();
-        requests.into_iter().map(|request| request.join().unwrap()).collect()
+        eventually("the refusals", || {
+            (requests.iter().filter(|own| own.is_finished()).count() == 15).then_some(())
+        });
+        std::thread::sleep(std::time::Duration::from_millis(600));
+        let other_end = std::fs::File::create(&segment).unwrap();
+        std::fs::remove_file(&segment).unwrap();
+        drop(other_end);
+        Vec::from_iter(requests.into_iter().map(|request| request.join().unwrap()))
     });
-    assert!(
-        statuses.contains(&503)
-            && statuses.contains(&504)
-            && statuses.iter().all(|status| (503..=504).contains(status)),
-        "{statuses:?}"
-    );
+    statuses.sort_unstable();
+    assert_eq!(statuses, [&[200; 8][..], &[503; 15], &[504]].concat());
 }

@@ -2,6 +2,7 @@
 
 mod commands;
 mod cookbook;
+mod live;
 mod network;
 mod prefix_index;
 mod time_travel;

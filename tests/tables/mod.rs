@@ -1,5 +1,6 @@
 //! Which routes a router held, as docs/tables.md states it.
 
+mod equivalence;
 mod old_archives;
 mod peers;
 mod routes;

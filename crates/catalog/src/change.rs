@@ -37,7 +37,9 @@ impl Change {
     pub fn remove(&mut self, entry: &Entry) {
         match self.added.iter().position(|added| added.id == entry.id) {
             // It was a step on the way. If it cannot be deleted now, it is cleared later.
-            Some(position) => drop(fs::remove_file(self.root.join(self.added.remove(position).id.pending_path(&self.router)))),
+            Some(position) => drop(fs::remove_file(
+                self.root.join(self.added.remove(position).id.pending_path(&self.router)),
+            )),
             None => _ = self.removed.insert(entry.id.clone()),
         }
     }

@@ -67,7 +67,8 @@ impl RouterFiles {
     /// The error that names a file of which nothing is known.
     pub fn unreadable(&self, entry: &Entry) -> FileError {
         let path = self.path(entry);
-        let incomplete = FileError { action: "read", path: path.clone(), cause: "it was still being written".into() };
+        let incomplete =
+            FileError { action: "read", path: path.clone(), cause: "it was still being written".into() };
         Entry::describe(entry.id.clone(), &path).err().unwrap_or(incomplete)
     }
 

@@ -38,7 +38,12 @@ impl Policy {
 }
 
 /// Returns where to send the policy for later runs.
-pub(crate) fn start_upkeep(archive: &Path, store: &Store, mut policy: Policy, interval: Duration) -> io::Result<Sender<Policy>> {
+pub(crate) fn start_upkeep(
+    archive: &Path,
+    store: &Store,
+    mut policy: Policy,
+    interval: Duration,
+) -> io::Result<Sender<Policy>> {
     let (reload, reloaded) = mpsc::channel();
     let gauge = |name, help| register(name, help, Gauge::default());
     let upkeep = Background {

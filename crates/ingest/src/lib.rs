@@ -10,6 +10,6 @@ mod store;
 pub use bmplake_journal::threads::Throttle;
 pub use import::{Import, Importer};
 pub use store::{
-    Backlog, Unmerged, Figures, Intake, LiveSession, Monitor, NewSession, Progress, Recorder, Store, StoreError, StoreOptions,
-    Summary, staged_sessions,
+    Backlog, Figures, Intake, LiveSession, Monitor, NewSession, Progress, Recorder, Store, StoreError,
+    StoreOptions, Summary, Unmerged, staged_sessions,
 };

@@ -37,7 +37,8 @@ impl Ledger {
             Record::Commit(commits) => {
                 // Until the files are in the tables, readers decode their rows from the journal.
                 let sessions = commits.iter().filter_map(|commit| self.sessions.get(&commit.session));
-                let needed = sessions.flat_map(|live| [live.stated_in, live.uncommitted.front().map_or(segment, |own| own.0)]);
+                let needed = sessions
+                    .flat_map(|live| [live.stated_in, live.uncommitted.front().map_or(segment, |own| own.0)]);
                 self.unpublished = needed.chain([segment]).min();
                 for commit in commits.iter() {
                     if let Some(state) = &commit.state {

@@ -46,13 +46,17 @@ impl Tails {
             for number in numbers {
                 next = number + 1;
                 bytes.clear();
-                let read = File::open(segments.path(number)).and_then(|mut file| file.read_to_end(&mut bytes));
+                let read =
+                    File::open(segments.path(number)).and_then(|mut file| file.read_to_end(&mut bytes));
                 has_lost_one |= allowing_absence(read)?.is_none();
-                let records = read_segment(&bytes).map_err(|error| io::Error::other(format!("segment {number}: {error}")))?;
+                let records = read_segment(&bytes)
+                    .map_err(|error| io::Error::other(format!("segment {number}: {error}")))?;
                 records.for_each(|record| tails.note(record, &is_wanted));
             }
             if !has_lost_one {
-                tails.sessions.retain(|_, tail| tail.checkpoint(0).is_some_and(|own| is_wanted(&tail.router(own))));
+                tails
+                    .sessions
+                    .retain(|_, tail| tail.checkpoint(0).is_some_and(|own| is_wanted(&tail.router(own))));
                 return Ok(tails);
             }
         }
@@ -63,7 +67,9 @@ impl Tails {
             Record::Checkpoint { session, state } => self.add_state(session, state, is_wanted),
             Record::Data { session, position, time, bytes } => {
                 self.last_time = self.last_time.max(Some(time));
-                self.wanted(session).into_iter().for_each(|tail| tail.reads.push_back((position, time, bytes.into())));
+                self.wanted(session)
+                    .into_iter()
+                    .for_each(|tail| tail.reads.push_back((position, time, bytes.into())));
             }
             Record::End { session, position, time, reason } => {
                 self.wanted(session).into_iter().for_each(|tail| tail.end = Some((position, time, reason)));
@@ -108,8 +114,16 @@ fn allowing_absence<T>(result: io::Result<T>) -> io::Result<Option<T>> {
 impl Tail {
     /// The latest that is not past the message `next_seq`, or else the first.
     fn checkpoint(&self, next_seq: i64) -> Option<Checkpoint> {
-        let mut later = self.states.iter().skip(1).rev().filter(|_| next_seq > 0).filter_map(|state| Checkpoint::decode(state));
-        later.find(|own| own.session.next_seq() <= next_seq).or_else(|| Checkpoint::decode(self.states.first()?))
+        let mut later = self
+            .states
+            .iter()
+            .skip(1)
+            .rev()
+            .filter(|_| next_seq > 0)
+            .filter_map(|state| Checkpoint::decode(state));
+        later
+            .find(|own| own.session.next_seq() <= next_seq)
+            .or_else(|| Checkpoint::decode(self.states.first()?))
     }
 
     /// The name that its rows will be filed under.
@@ -131,14 +145,20 @@ impl Tail {
     /// Up to the first hole.
     fn reads_from(&self, mut position: u64) -> impl Iterator<Item = &(u64, i64, Vec<u8>)> {
         let first = self.reads.partition_point(|read| read.0 < position);
-        self.reads.range(first..).take_while(move |read| {
-            std::mem::replace(&mut position, read.0 + read.2.len() as u64) == read.0
-        })
+        self.reads
+            .range(first..)
+            .take_while(move |read| std::mem::replace(&mut position, read.0 + read.2.len() as u64) == read.0)
     }
 
     /// Decodes the messages from `next_seq` on, which is the first that the tables lack.
-    pub fn replay<E>(&self, next_seq: i64, mut store: impl FnMut(&Origin, &Batch) -> Result<(), E>) -> Result<(), E> {
-        let Some(Checkpoint { origin, mut session, batches, started_at, position, .. }) = self.checkpoint(next_seq) else {
+    pub fn replay<E>(
+        &self,
+        next_seq: i64,
+        mut store: impl FnMut(&Origin, &Batch) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let Some(Checkpoint { origin, mut session, batches, started_at, position, .. }) =
+            self.checkpoint(next_seq)
+        else {
             return Ok(());
         };
         let mut batch = Batch::default();
@@ -146,17 +166,18 @@ impl Tail {
             session.start(started_at, &mut batch);
         }
         // Batches end between reads, so no read has messages on both sides of `next_seq`.
-        let mut step = |session: &mut Session, time, act: &mut dyn FnMut(&mut Session, &mut Batch) -> bool| {
-            if !batch.accepts(time) {
-                store(&origin, &std::mem::take(&mut batch))?;
-            }
-            let is_in_tables = session.next_seq() < next_seq;
-            let goes_on = act(session, &mut batch);
-            if is_in_tables {
-                batch.clear();
-            }
-            Ok(goes_on)
-        };
+        let mut step =
+            |session: &mut Session, time, act: &mut dyn FnMut(&mut Session, &mut Batch) -> bool| {
+                if !batch.accepts(time) {
+                    store(&origin, &std::mem::take(&mut batch))?;
+                }
+                let is_in_tables = session.next_seq() < next_seq;
+                let goes_on = act(session, &mut batch);
+                if is_in_tables {
+                    batch.clear();
+                }
+                Ok(goes_on)
+            };
         let mut reached = position;
         for (position, time, bytes) in self.reads_from(position) {
             reached = position + bytes.len() as u64;

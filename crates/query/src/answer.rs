@@ -21,13 +21,20 @@ pub struct Answer {
 
 impl Answer {
     /// Runs `work` on a thread of its own. An error before the first rows is returned from here.
-    pub(crate) fn start(fields: Vec<Field>, work: impl FnOnce(Sink) -> Result<()> + Send + 'static) -> Result<Self> {
+    pub(crate) fn start(
+        fields: Vec<Field>,
+        work: impl FnOnce(Sink) -> Result<()> + Send + 'static,
+    ) -> Result<Self> {
         let (sender, later) = sync_channel(4);
         std::thread::spawn(move || {
             let mut rows = Vec::new();
             let outcome = work(&mut |row| {
                 rows.push(row);
-                if rows.len() < ROWS_AT_ONCE { Ok(()) } else { sender.send(Ok(std::mem::take(&mut rows))).map_err(|_| Error::Enough) }
+                if rows.len() < ROWS_AT_ONCE {
+                    Ok(())
+                } else {
+                    sender.send(Ok(std::mem::take(&mut rows))).map_err(|_| Error::Enough)
+                }
             });
             let _ = sender.send(outcome.map(|()| rows));
         });

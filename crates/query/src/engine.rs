@@ -26,6 +26,7 @@ const LIGHT_ROUTERS: usize = 64;
 pub struct Engine {
     root: PathBuf,
     limits: Option<Limits>,
+    asked_at: Instant,
 }
 
 /// What one question may take.
@@ -38,7 +39,7 @@ pub struct Limits {
 impl Engine {
     pub fn open(archive: &Path) -> Result<Self> {
         std::fs::read_dir(archive).map_err(|source| Error::Archive { path: archive.into(), source })?;
-        Ok(Self { root: archive.into(), limits: None })
+        Ok(Self { root: archive.into(), limits: None, asked_at: Instant::now() })
     }
 
     pub fn with_limits(self, limits: Limits) -> Self {
@@ -47,7 +48,7 @@ impl Engine {
 
     /// Where there are no rows because a router or an instance is unknown, that is the error.
     pub fn answer(&self, mut select: Select) -> Result<Answer> {
-        let engine = self.clone();
+        let engine = Self { asked_at: Instant::now(), ..self.clone() };
         Answer::start(select.fields(), move |sink| {
             let archive = engine.archive(select.router.as_deref())?;
             if engine.run(&archive, &mut select, sink)? == 0 {
@@ -66,7 +67,9 @@ impl Engine {
             return Ok(());
         }
         let archive = self.archive(router)?;
-        if let Some(name) = router.filter(|name| archive.routers(Some(name)).is_ok_and(|found| found.is_empty())) {
+        if let Some(name) =
+            router.filter(|name| archive.routers(Some(name)).is_ok_and(|found| found.is_empty()))
+        {
             return Err(names::unknown_router(&self.archive(None)?, name));
         }
         instances.iter().try_for_each(|instance| names::check_instance(&archive, router, instance))
@@ -88,12 +91,15 @@ impl Engine {
         };
         let shown: Vec<_> = shown.iter().map(|term| (term, locate(&term.inputs()))).collect();
         let keys: Vec<_> = order.iter().map(|key| (key, locate(&key.term.inputs()))).collect();
-        let tests: Vec<_> = conditions.iter().map(|condition| (condition, locate(condition.inputs()))).collect();
+        let tests: Vec<_> =
+            conditions.iter().map(|condition| (condition, locate(condition.inputs()))).collect();
         let request = Request {
             columns: columns.iter().map(String::as_str).collect(),
             conditions,
             most_rows: page.limit.map(|limit| limit.saturating_add(page.offset)),
-            deadline: self.limits.and_then(|limits| Some((Instant::now().checked_add(limits.time)?, limits.time))),
+            deadline: self
+                .limits
+                .and_then(|limits| Some((self.asked_at.checked_add(limits.time)?, limits.time))),
         };
         relation.prepare(archive, &request)?;
 
@@ -119,7 +125,9 @@ impl Engine {
             };
             request.check_time()?;
             match router {
-                Some(router) => relation.rows(&archive.router(router, relation.datasets())?, &request, &mut emit),
+                Some(router) => {
+                    relation.rows(&archive.router(router, relation.datasets())?, &request, &mut emit)
+                }
                 None => relation.finish(&request, &mut emit),
             }
         };
@@ -136,7 +144,8 @@ impl Engine {
 
         let routers = archive.routers(router.as_deref())?;
         let together = routers.chunks(if relation.is_light() { LIGHT_ROUTERS } else { 1 });
-        let is_by_router = order.first().is_some_and(|key| matches!(&key.term, Term::Column(name) if name == "router"));
+        let is_by_router =
+            order.first().is_some_and(|key| matches!(&key.term, Term::Column(name) if name == "router"));
         let outcome = if is_by_router {
             together.into_iter().try_for_each(|routers| {
                 let filled = routers.par_iter().map(|router| {

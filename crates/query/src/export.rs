@@ -45,17 +45,25 @@ impl Export {
         self.engine.check_names(self.scope.router.as_deref(), &[])?;
         let (archive, mut found) = (self.engine.archive(self.scope.router.as_deref())?, Vec::new());
         for router in archive.routers(self.scope.router.as_deref())? {
-            let sessions = archive.router(&router, &[Dataset::SESSIONS])?.sessions()?.into_values().filter(|session| {
-                let is_named = self.session.as_ref().is_none_or(|id| *id == session.id.to_string());
-                is_named && session.has_start && self.scope.at.is_none_or(|at| session.started_at <= at.as_microsecond())
-            });
+            let sessions =
+                archive.router(&router, &[Dataset::SESSIONS])?.sessions()?.into_values().filter(|session| {
+                    let is_named = self.session.as_ref().is_none_or(|id| *id == session.id.to_string());
+                    is_named
+                        && session.has_start
+                        && self.scope.at.is_none_or(|at| session.started_at <= at.as_microsecond())
+                });
             found.extend(sessions.map(|session| (session.started_at, session.id, router.name())));
         }
         let (started_at, id, router) = found.iter().max().cloned().ok_or(Error::NoSession)?;
         if found.iter().any(|other| other.2 != router) {
             return Err(Error::SeveralRouters);
         }
-        Ok(Chosen { router, id, started_at: Timestamp::from_microsecond(started_at).unwrap_or_default(), candidates: found.len() })
+        Ok(Chosen {
+            router,
+            id,
+            started_at: Timestamp::from_microsecond(started_at).unwrap_or_default(),
+            candidates: found.len(),
+        })
     }
 
     /// The `seq` and `raw` of a session's messages, in order.
@@ -65,14 +73,22 @@ impl Export {
             let (archive, mut days) = (engine.archive(Some(&router))?, BTreeSet::new());
             for own in archive.routers(Some(&router))? {
                 let own = archive.router(&own, &[Dataset::MESSAGES])?;
-                days.extend(own.inputs(Dataset::MESSAGES)?.filter(|input| input.rows_of(&id).is_some()).map(|input| input.date));
+                days.extend(
+                    own.inputs(Dataset::MESSAGES)?
+                        .filter(|input| input.rows_of(&id).is_some())
+                        .map(|input| input.date),
+                );
             }
             // A day at a time, so that no more than that is ever sorted.
             for day in days {
                 let rows = TableRows { table: Table::Messages, times: start_of(day)..=end_of(day) };
                 let select = Select::new(rows, "", order("seq")).showing(vec!["seq".into(), "raw".into()]);
                 let conditions = vec![Condition::Equals("session_id", id.to_string())];
-                engine.run(&archive, &mut Select { conditions, router: Some(router.clone()), ..select }, sink)?;
+                engine.run(
+                    &archive,
+                    &mut Select { conditions, router: Some(router.clone()), ..select },
+                    sink,
+                )?;
             }
             Ok(())
         })
@@ -80,21 +96,31 @@ impl Export {
 
     /// These columns of `routes`: a row with the action `index` for each peer, and then the routes by family and prefix.
     pub fn table(&self, columns: &[&str]) -> Result<Answer> {
-        let order = order(&format!("-action afi safi prefix_addr prefix_len has_no_path_id {MRT_PEER} path_id"));
-        self.answer(Select::new(Indexed(Routes { prefix: None, at: self.scope.at }), "", order), &self.scope, columns)
+        let order =
+            order(&format!("-action afi safi prefix_addr prefix_len has_no_path_id {MRT_PEER} path_id"));
+        self.answer(
+            Select::new(Indexed(Routes { prefix: None, at: self.scope.at }), "", order),
+            &self.scope,
+            columns,
+        )
     }
 
     /// These columns of the routes and the peer events from `since` on, in order of time. An event is its `action`.
     pub fn updates(&self, since: Timestamp, columns: &[&str]) -> Result<Answer> {
         let times = since.as_microsecond()..=self.scope.at.map_or(i64::MAX, Timestamp::as_microsecond);
-        let [routes, peers] = [Table::Routes, Table::Peers].map(|table| TableRows { table, times: times.clone() });
+        let [routes, peers] =
+            [Table::Routes, Table::Peers].map(|table| TableRows { table, times: times.clone() });
         let updates = Updates { routes, peers, view: self.scope.view.clone(), vrf: self.scope.vrf.clone() };
         let select = Select::new(updates, "", order("received_at session_id seq is_announcement nlri_index"));
         self.answer(select, &Scope { view: None, vrf: None, ..self.scope.clone() }, columns)
     }
 
     fn answer(&self, select: Select, scope: &Scope, columns: &[&str]) -> Result<Answer> {
-        let mut select = select.showing(columns.iter().copied().map(Term::from).collect()).within(scope, "", Page::default());
+        let mut select = select.showing(columns.iter().copied().map(Term::from).collect()).within(
+            scope,
+            "",
+            Page::default(),
+        );
         if let Some(id) = &self.session {
             names::check_session(&self.engine.archive(None)?, id)?;
             select.conditions.push(Condition::Equals("session_id", id.clone()));
@@ -154,25 +180,35 @@ impl Relation for Updates {
     fn rows(&self, router: &Router, request: &Request, emit: Emit) -> Result<()> {
         let peer_columns = [&["session_id", "instance"][..], &PEER].concat();
         let mut columns = [&request.columns[..], &peer_columns, &["action", "rib", "vrf"]].concat();
-        let is = |value: &Value, wanted: &Option<String>| wanted.is_none() || value.text() == wanted.as_deref();
+        let is =
+            |value: &Value, wanted: &Option<String>| wanted.is_none() || value.text() == wanted.as_deref();
         // A table's name may come with its routes alone.
         let mut in_vrf = BTreeSet::new();
         for (table, is_event) in [(&self.routes, false), (&self.peers, true)] {
             let names = columns.clone();
             columns.iter_mut().filter(|name| is_event && **name == "action").for_each(|name| *name = "event");
-            table.rows(router, &Request { columns: columns.clone(), most_rows: None, ..*request }, &mut |values| {
-                let (shown, rest) = values.split_at(request.columns.len());
-                let (row, peer) = (by_name(&names[shown.len()..], rest), &rest[..peer_columns.len()]);
-                let is_wanted = match is_event {
-                    true => is(row("vrf"), &self.vrf) || row("vrf").is_null() && in_vrf.contains(peer),
-                    false => is(row("vrf"), &self.vrf),
-                };
-                if is_wanted && !is_event && self.vrf.is_some() && !in_vrf.contains(peer) {
-                    in_vrf.insert(peer.to_vec());
-                }
-                let is_shown = (is_event || is(row("rib"), &self.view)) && row("action").text() != Some("end-of-rib");
-                if is_wanted && is_shown && row("instance").text() != Some(UNATTRIBUTED) { emit(shown) } else { Ok(()) }
-            })?;
+            table.rows(
+                router,
+                &Request { columns: columns.clone(), most_rows: None, ..*request },
+                &mut |values| {
+                    let (shown, rest) = values.split_at(request.columns.len());
+                    let (row, peer) = (by_name(&names[shown.len()..], rest), &rest[..peer_columns.len()]);
+                    let is_wanted = match is_event {
+                        true => is(row("vrf"), &self.vrf) || row("vrf").is_null() && in_vrf.contains(peer),
+                        false => is(row("vrf"), &self.vrf),
+                    };
+                    if is_wanted && !is_event && self.vrf.is_some() && !in_vrf.contains(peer) {
+                        in_vrf.insert(peer.to_vec());
+                    }
+                    let is_shown = (is_event || is(row("rib"), &self.view))
+                        && row("action").text() != Some("end-of-rib");
+                    if is_wanted && is_shown && row("instance").text() != Some(UNATTRIBUTED) {
+                        emit(shown)
+                    } else {
+                        Ok(())
+                    }
+                },
+            )?;
         }
         Ok(())
     }

@@ -89,7 +89,13 @@ fn subquery(template: &str, values: &[(&str, &str)]) -> String {
     let mut pieces = expanded.split('$');
     let mut sql = format!("(\n{}", pieces.next().unwrap_or_default());
     for piece in pieces {
-        sql.extend(values.iter().find_map(|(name, value)| Some([value, piece.strip_prefix(name)?])).into_iter().flatten());
+        sql.extend(
+            values
+                .iter()
+                .find_map(|(name, value)| Some([value, piece.strip_prefix(name)?]))
+                .into_iter()
+                .flatten(),
+        );
     }
     sql + ")"
 }
@@ -107,7 +113,9 @@ impl Parameters {
                 return Ok(select.within(&Scope { router: scope.router, ..Scope::default() }, "", page));
             }
             Topic::Peers => Question::Peers.unscoped(at).showing(Vec::new()),
-            Topic::Routes => Question::Routes(self.search()?).unscoped(at).showing_all_but("prefix_addr", &[Term::PathStatusNames]),
+            Topic::Routes => Question::Routes(self.search()?)
+                .unscoped(at)
+                .showing_all_but("prefix_addr", &[Term::PathStatusNames]),
             Topic::History => self.history()?,
             Topic::Events => {
                 let events = TableRows { table: Table::Peers, times: i64::MIN..=i64::MAX };
@@ -119,8 +127,14 @@ impl Parameters {
                     columns("router instance peer_address change rib rd"),
                     vec![Term::PrefixOrNlri, "path_id".into(), Term::EarlierPath, "details".into()],
                 ];
-                let order = order("-change rib afi safi rd prefix_addr prefix_len nlri path_id router instance peer_address");
-                Select { order, ..Question::Diff { comparison: Comparison::Policy, prefix: None }.unscoped(at) }.showing(shown.concat())
+                let order = order(
+                    "-change rib afi safi rd prefix_addr prefix_len nlri path_id router instance peer_address",
+                );
+                Select {
+                    order,
+                    ..Question::Diff { comparison: Comparison::Policy, prefix: None }.unscoped(at)
+                }
+                .showing(shown.concat())
             }
         };
         if matches!(topic, Topic::Events | Topic::Stats | Topic::Policy) {
@@ -183,8 +197,15 @@ impl Parameters {
     }
 
     fn history(&self) -> Result<Select> {
-        let (prefix, order) = (self.prefix()?, order("-received_at session_id -seq -is_announcement instance peer_address rib nlri_index"));
-        let select = Select::new(History::of(prefix).with_changes(), subquery(HISTORY, &[("prefix", &prefix.to_string())]), order);
+        let (prefix, order) = (
+            self.prefix()?,
+            order("-received_at session_id -seq -is_announcement instance peer_address rib nlri_index"),
+        );
+        let select = Select::new(
+            History::of(prefix).with_changes(),
+            subquery(HISTORY, &[("prefix", &prefix.to_string())]),
+            order,
+        );
         let mut select = select.showing_all_but("prefix_addr", &[]);
         select.columns.insert(select.columns.len() - 1, Term::PathStatusNames);
         Ok(select)
@@ -193,8 +214,16 @@ impl Parameters {
     fn paths(&self, scope: &Scope, page: Page) -> Result<Select> {
         let (prefix, routes) = (self.prefix()?, Question::Peers.select(scope, page));
         let conditions = [routes.conditions, self.one_peer(Topic::Paths)].concat();
-        let all = conditions.iter().map(Condition::sql).fold("true".to_owned(), |all, own| format!("{all} AND {own}"));
-        let values = [("prefix", prefix.to_string()), ("at", time(scope.at)), ("is_prefix", Condition::Prefix(prefix).sql()), ("conditions", all)];
+        let all = conditions
+            .iter()
+            .map(Condition::sql)
+            .fold("true".to_owned(), |all, own| format!("{all} AND {own}"));
+        let values = [
+            ("prefix", prefix.to_string()),
+            ("at", time(scope.at)),
+            ("is_prefix", Condition::Prefix(prefix).sql()),
+            ("conditions", all),
+        ];
         let from = subquery(PATHS, &Vec::from_iter(values.iter().map(|(name, value)| (*name, &**value))));
         let select = Select::new(Paths::new(prefix, scope.at, conditions), from, order("-held as_path"));
         Ok(Select { page, router: routes.router, instances: routes.instances, ..select })
@@ -204,16 +233,37 @@ impl Parameters {
     fn chart(&self, template: &str, narrowed: &str) -> Result<(Bars, String)> {
         let since = when("since", &self.since)?.ok_or(BadParameter::Missing("since"))?;
         let until = when("until", &self.until)?.unwrap_or_else(Timestamp::now);
-        let (bars, first, last) = (Bars { since: since.as_microsecond(), until: until.as_microsecond() }, time(Some(since)), time(Some(until)));
-        let within = format!("received_at BETWEEN {first} AND {last} AND date BETWEEN bmplake_day({first}) AND bmplake_day({last}){narrowed}");
-        let [start, width, unmonitored] = [bars.since, bars.width(), UNMONITORED].map(|number| number.to_string());
+        let (bars, first, last) = (
+            Bars { since: since.as_microsecond(), until: until.as_microsecond() },
+            time(Some(since)),
+            time(Some(until)),
+        );
+        let within = format!(
+            "received_at BETWEEN {first} AND {last} AND date BETWEEN bmplake_day({first}) AND bmplake_day({last}){narrowed}"
+        );
+        let [start, width, unmonitored] =
+            [bars.since, bars.width(), UNMONITORED].map(|number| number.to_string());
         let key = Counters::KEY.join(", ");
-        Ok((bars, subquery(template, &[("within", &within), ("start", &start), ("width", &width), ("unmonitored", &unmonitored), ("key", &key)])))
+        Ok((
+            bars,
+            subquery(
+                template,
+                &[
+                    ("within", &within),
+                    ("start", &start),
+                    ("width", &width),
+                    ("unmonitored", &unmonitored),
+                    ("key", &key),
+                ],
+            ),
+        ))
     }
 
     fn activity(&self, Scope { router, instance, .. }: Scope) -> Result<Select> {
         let given = [("router", &router), ("instance", &instance)].into_iter();
-        let narrowed: String = given.filter_map(|(column, name)| Some(format!(" AND {column} = {}", literal(name.as_ref()?)))).collect();
+        let narrowed: String = given
+            .filter_map(|(column, name)| Some(format!(" AND {column} = {}", literal(name.as_ref()?))))
+            .collect();
         let (bars, from) = self.chart(ACTIVITY, &narrowed)?;
         let select = Select::new(Activity::new(bars, instance.clone()), from, order("since"));
         Ok(Select { router, instances: Vec::from_iter(instance), ..select })
@@ -221,7 +271,9 @@ impl Parameters {
 
     fn counters(&self) -> Result<Select> {
         let (bars, from) = self.chart(COUNTERS, "")?;
-        let order = order("router instance peer_address stat_type ^afi safi peer_rd peer_interface peer_bgp_id");
-        Ok(Select::new(Counters(bars), from, order).showing(columns("router instance peer_address stat_type stat_name afi safi times values")))
+        let order =
+            order("router instance peer_address stat_type ^afi safi peer_rd peer_interface peer_bgp_id");
+        Ok(Select::new(Counters(bars), from, order)
+            .showing(columns("router instance peer_address stat_type stat_name afi safi times values")))
     }
 }

@@ -17,7 +17,10 @@ pub(crate) fn unknown_router(archive: &Archive, name: &str) -> Error {
         let mut known = Known::new();
         for router in archive.routers(None)? {
             let sessions = archive.router(&router, &[Dataset::SESSIONS])?.sessions()?;
-            known.insert(router.name(), sessions.into_values().filter_map(|session| session.sys_name).collect());
+            known.insert(
+                router.name(),
+                sessions.into_values().filter_map(|session| session.sys_name).collect(),
+            );
         }
         Ok(known)
     };
@@ -50,7 +53,14 @@ pub(crate) fn check_session(archive: &Archive, id: &str) -> Result<()> {
 
 fn unknown(kind: &'static str, name: &str, known: &Known) -> Error {
     let likeness = |other: &String| strsim::jaro_winkler(&other.to_lowercase(), &name.to_lowercase());
-    let mut near: Vec<_> = known.iter().map(|(own, aliases)| (aliases.iter().map(likeness).fold(likeness(own), f64::max), own)).collect();
+    let mut near: Vec<_> = known
+        .iter()
+        .map(|(own, aliases)| (aliases.iter().map(likeness).fold(likeness(own), f64::max), own))
+        .collect();
     near.sort_by(|a, b| b.0.total_cmp(&a.0));
-    Error::Unknown { kind, name: name.into(), near: near.into_iter().take(SUGGESTIONS).map(|(_, own)| own.clone()).collect() }
+    Error::Unknown {
+        kind,
+        name: name.into(),
+        near: near.into_iter().take(SUGGESTIONS).map(|(_, own)| own.clone()).collect(),
+    }
 }

@@ -6,7 +6,6 @@ use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{Sender, channel};
 use std::thread::{self, JoinHandle};
 
-
 use crate::scratch::Scratch;
 use crate::{Error, memory, sql};
 

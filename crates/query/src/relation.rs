@@ -43,7 +43,8 @@ pub(crate) trait Relation: Send + Sync {
 }
 
 /// What a table at a time is worked out from.
-pub(crate) const TABLES: &[Dataset] = &[Dataset::ROUTES, Dataset::PEERS, Dataset::SESSIONS, Dataset::Snapshots];
+pub(crate) const TABLES: &[Dataset] =
+    &[Dataset::ROUTES, Dataset::PEERS, Dataset::SESSIONS, Dataset::Snapshots];
 
 pub(crate) struct Request<'a> {
     pub(crate) columns: Vec<&'a str>,
@@ -55,7 +56,9 @@ pub(crate) struct Request<'a> {
 
 impl Request<'_> {
     pub(crate) fn check_time(&self) -> Result<()> {
-        self.deadline.filter(|(end, _)| Instant::now() >= *end).map_or(Ok(()), |(_, limit)| Err(Error::TimedOut(limit)))
+        self.deadline
+            .filter(|(end, _)| Instant::now() >= *end)
+            .map_or(Ok(()), |(_, limit)| Err(Error::TimedOut(limit)))
     }
 
     /// Whether the conditions on this column allow the value.
@@ -77,7 +80,10 @@ impl Request<'_> {
 
     /// All that the conditions allow.
     pub(crate) fn addresses(&self) -> Addresses {
-        let prefix = self.conditions.iter().find_map(|own| if let Condition::Prefix(prefix) = own { Some(*prefix) } else { None });
+        let prefix = self
+            .conditions
+            .iter()
+            .find_map(|own| if let Condition::Prefix(prefix) = own { Some(*prefix) } else { None });
         prefix.map_or_else(Addresses::all, |prefix| [Some(address_span(prefix).0)].into_iter().collect())
     }
 
@@ -99,7 +105,9 @@ impl Request<'_> {
 
 pub(crate) fn check_is_kept(router: &Router, time: Option<Timestamp>) -> Result<()> {
     match router.files.kept_from {
-        Some(first) if time.is_some_and(|time| date_at(time.as_microsecond()) < first) => Err(Error::Removed(first)),
+        Some(first) if time.is_some_and(|time| date_at(time.as_microsecond()) < first) => {
+            Err(Error::Removed(first))
+        }
         _ => Ok(()),
     }
 }
@@ -107,7 +115,9 @@ pub(crate) fn check_is_kept(router: &Router, time: Option<Timestamp>) -> Result<
 /// A prefix's first and last `prefix_addr`.
 pub(crate) fn address_span(prefix: IpNet) -> (u128, u128) {
     match prefix {
-        IpNet::V4(prefix) => (prefix.network().to_ipv6_mapped().to_bits(), prefix.broadcast().to_ipv6_mapped().to_bits()),
+        IpNet::V4(prefix) => {
+            (prefix.network().to_ipv6_mapped().to_bits(), prefix.broadcast().to_ipv6_mapped().to_bits())
+        }
         IpNet::V6(prefix) => (prefix.network().to_bits(), prefix.broadcast().to_bits()),
     }
 }
@@ -122,7 +132,8 @@ pub(crate) fn timestamp() -> DataType {
 
 /// As the table's view has them.
 pub(crate) fn table_fields(table: Table) -> Vec<Field> {
-    let from_path = [field("router", DataType::Utf8), field("instance", DataType::Utf8), field("date", DataType::Date32)];
+    let from_path =
+        [field("router", DataType::Utf8), field("instance", DataType::Utf8), field("date", DataType::Date32)];
     from_path.into_iter().chain(table.schema().fields().iter().map(|field| field.as_ref().clone())).collect()
 }
 

@@ -27,11 +27,7 @@ pub struct Rows {
 
 impl Rows {
     /// Runs `setup` without output, and then `query`. `is_repeatable` says that `setup` changes nothing outside DuckDB.
-    pub(crate) fn start(
-        setup: &str,
-        query: &str,
-        is_repeatable: bool,
-    ) -> Result<Self, Error> {
+    pub(crate) fn start(setup: &str, query: &str, is_repeatable: bool) -> Result<Self, Error> {
         let describe = format!(
             "COPY (SELECT list(column_name) AS names FROM (DESCRIBE FROM (\n{query}\n))) {TO_OUTPUT};\n"
         );

@@ -58,4 +58,3 @@ pub struct Page {
     /// Otherwise the few that people read.
     pub all_columns: bool,
 }
-

@@ -21,9 +21,22 @@ pub struct Select {
 }
 
 impl Select {
-    pub(crate) fn new(relation: impl Relation + 'static, from: impl Into<String>, order: Vec<SortKey>) -> Self {
+    pub(crate) fn new(
+        relation: impl Relation + 'static,
+        from: impl Into<String>,
+        order: Vec<SortKey>,
+    ) -> Self {
         let (columns, conditions, page, router, instances) = Default::default();
-        Self { relation: Box::new(relation), from: from.into(), columns, conditions, order, page, router, instances }
+        Self {
+            relation: Box::new(relation),
+            from: from.into(),
+            columns,
+            conditions,
+            order,
+            page,
+            router,
+            instances,
+        }
     }
 
     pub(crate) fn showing(self, columns: Vec<Term>) -> Self {
@@ -38,19 +51,32 @@ impl Select {
     /// All of the relation's columns but one, and then some more.
     pub(crate) fn showing_all_but(self, hidden: &str, more: &[Term]) -> Self {
         let fields = self.relation.fields();
-        let shown = fields.iter().map(|field| field.name().as_str()).filter(|&name| name != hidden).map(Term::from);
+        let shown =
+            fields.iter().map(|field| field.name().as_str()).filter(|&name| name != hidden).map(Term::from);
         self.showing(shown.chain(more.iter().cloned()).collect())
     }
 
     /// `peer_column` is the one that the scope's peer is in.
     pub(crate) fn within(mut self, scope: &Scope, peer_column: &'static str, page: Page) -> Self {
         let peer = scope.peer.map(|peer| peer.to_string());
-        let equalities =
-            [("router", &scope.router), ("instance", &scope.instance), (peer_column, &peer), ("rib", &scope.view), ("vrf", &scope.vrf)];
-        let given = equalities.into_iter().filter_map(|(column, value)| Some(Condition::Equals(column, value.clone()?)));
+        let equalities = [
+            ("router", &scope.router),
+            ("instance", &scope.instance),
+            (peer_column, &peer),
+            ("rib", &scope.view),
+            ("vrf", &scope.vrf),
+        ];
+        let given = equalities
+            .into_iter()
+            .filter_map(|(column, value)| Some(Condition::Equals(column, value.clone()?)));
         self.conditions.extend(given);
         self.instances.extend(scope.instance.clone());
-        Self { router: scope.router.clone(), page, columns: if page.all_columns { Vec::new() } else { self.columns }, ..self }
+        Self {
+            router: scope.router.clone(),
+            page,
+            columns: if page.all_columns { Vec::new() } else { self.columns },
+            ..self
+        }
     }
 
     pub(crate) fn shown(&self) -> Vec<Term> {
@@ -72,10 +98,17 @@ impl Select {
             Term::Column(_) => term.sql().to_owned(),
             _ => format!("{} AS {}", term.sql(), term.name()),
         };
-        let columns = if self.columns.is_empty() { "*".into() } else { Vec::from_iter(self.columns.iter().map(column)).join(", ") };
+        let columns = if self.columns.is_empty() {
+            "*".into()
+        } else {
+            Vec::from_iter(self.columns.iter().map(column)).join(", ")
+        };
         let mut sql = format!("SELECT {columns} FROM {}", self.from);
         if !self.conditions.is_empty() {
-            sql += &format!(" WHERE {}", Vec::from_iter(self.conditions.iter().map(Condition::sql)).join(" AND "));
+            sql += &format!(
+                " WHERE {}",
+                Vec::from_iter(self.conditions.iter().map(Condition::sql)).join(" AND ")
+            );
         }
         let key = |key: &SortKey| {
             let direction = if key.is_descending { " DESC" } else { "" };

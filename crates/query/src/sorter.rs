@@ -86,7 +86,9 @@ impl Sorter {
             self.sort();
             let (bytes, records) = (std::mem::take(&mut self.bytes), std::mem::take(&mut self.records));
             self.bound = None;
-            records.iter().try_for_each(|own| self.push(&bytes[own.key.clone()], &bytes[own.key.end..own.end]))?;
+            records
+                .iter()
+                .try_for_each(|own| self.push(&bytes[own.key.clone()], &bytes[own.key.end..own.end]))?;
             self.bound = records.last().map(|last| bytes[last.key.clone()].into());
         }
         if self.bytes.len() + size_of_val(&*self.records) > self.memory {
@@ -129,8 +131,11 @@ impl Sorter {
         };
         let (count, buffer) = (runs.len(), (self.memory / runs.len()).clamp(1 << 12, 1 << 18));
         drop(self);
-        let mut runs: Vec<_> = runs.into_iter().map(|place| BufReader::with_capacity(buffer, Run(&file, place))).collect();
-        let mut next = |run: usize| next_record(&mut runs[run]).map(|own| own.map(|(key, row)| Reverse((key, run, row))));
+        let mut runs: Vec<_> =
+            runs.into_iter().map(|place| BufReader::with_capacity(buffer, Run(&file, place))).collect();
+        let mut next = |run: usize| {
+            next_record(&mut runs[run]).map(|own| own.map(|(key, row)| Reverse((key, run, row))))
+        };
         let mut heads = BinaryHeap::new();
         for run in 0..count {
             heads.extend(next(run).map_err(Error::Spill)?);

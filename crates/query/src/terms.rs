@@ -110,11 +110,26 @@ impl Term {
             Self::HasNoPathId => Owned(first.is_null().into()),
             Self::LatestPath | Self::EarlierPath => {
                 let mut attributes = ATTRIBUTES.iter().zip(first.items());
-                Borrowed(attributes.find(|(own, _)| own.column == "as_path").map_or(&Value::Null, |(_, path)| path))
+                Borrowed(
+                    attributes
+                        .find(|(own, _)| own.column == "as_path")
+                        .map_or(&Value::Null, |(_, path)| path),
+                )
             }
             Self::PathStatusNames => {
-                let name = |bit: usize| PATH_STATUSES.get(bit).map_or_else(|| format!("{:#010x}", 1u32 << bit), |name| (*name).into());
-                Owned(first.number().map(|status| Value::from_iter((0..32).filter(|bit| status >> bit & 1 == 1).map(name))).into())
+                let name = |bit: usize| {
+                    PATH_STATUSES
+                        .get(bit)
+                        .map_or_else(|| format!("{:#010x}", 1u32 << bit), |name| (*name).into())
+                };
+                Owned(
+                    first
+                        .number()
+                        .map(|status| {
+                            Value::from_iter((0..32).filter(|bit| status >> bit & 1 == 1).map(name))
+                        })
+                        .into(),
+                )
             }
         }
     }
@@ -165,13 +180,18 @@ impl Condition {
             Self::Is(column, None) => format!("{column} IS NULL"),
             Self::BgpId(id) => format!("peer_bgp_id IN ({}, '{ANY_ID}')", literal(id)),
             // Files are ordered by the address, and have a Bloom filter on the text.
-            Self::Prefix(prefix) => format!("prefix_addr = prefix_first('{0}') AND prefix = '{0}'", prefix.trunc()),
+            Self::Prefix(prefix) => {
+                format!("prefix_addr = prefix_first('{0}') AND prefix = '{0}'", prefix.trunc())
+            }
             Self::Since(since) => format!("received_at >= bmplake_kept_time({})", time(Some(*since))),
             Self::Until(until) => format!("received_at <= bmplake_kept_time({})", time(Some(*until))),
             Self::PathHas(asn) => format!("list_contains(as_path, {asn})"),
             Self::Origin(asn) => format!("origin_asn = {asn}"),
             Self::Community(text) => {
-                format!("list_contains(list_concat(communities, ext_communities, large_communities), {})", literal(text))
+                format!(
+                    "list_contains(list_concat(communities, ext_communities, large_communities), {})",
+                    literal(text)
+                )
             }
         }
     }
@@ -192,7 +212,9 @@ impl Condition {
     pub(crate) fn holds(&self, value: &Value) -> bool {
         match self {
             Self::Equals(_, text) => value.text() == Some(text),
-            Self::Is(_, text) => value.number().map(|number| number.to_string()).as_deref().or(value.text()) == text.as_deref(),
+            Self::Is(_, text) => {
+                value.number().map(|number| number.to_string()).as_deref().or(value.text()) == text.as_deref()
+            }
             Self::BgpId(id) => value.text().is_some_and(|own| own == id || own == ANY_ID),
             Self::Prefix(prefix) => value.text() == Some(&prefix.trunc().to_string()),
             Self::Since(since) => value.number().is_some_and(|time| time >= since.as_microsecond()),

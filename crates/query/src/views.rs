@@ -30,7 +30,9 @@ const TEMPLATES: [&str; 6] = [
 
 static MACROS: LazyLock<[String; 6]> = LazyLock::new(|| {
     let statuses = format!("['{}']", PATH_STATUSES.join("', '"));
-    TEMPLATES.map(|template| bmplake_rib::sql::expand(template).replace("{path_statuses}", &statuses).replace("{doubt}", DOUBT))
+    TEMPLATES.map(|template| {
+        bmplake_rib::sql::expand(template).replace("{path_statuses}", &statuses).replace("{doubt}", DOUBT)
+    })
 });
 
 /// Holds no path, so that an archive can be moved.

@@ -35,7 +35,8 @@ impl Archive {
 
     fn with_tails(root: &Path, tails: Tails) -> Result<Self> {
         let (catalog, records) = (Catalog::pin(root)?, CollectorRecord::all(root)?);
-        let is_dead = |record: &CollectorRecord| record.is_dead(root, jiff::Timestamp::now().as_microsecond());
+        let is_dead =
+            |record: &CollectorRecord| record.is_dead(root, jiff::Timestamp::now().as_microsecond());
         let mut abandoned = BTreeMap::new();
         for record in records.iter().filter(|record| is_dead(record)) {
             abandoned.extend(record.sessions.iter().map(|&id| (id, record.complete_until)));
@@ -64,7 +65,9 @@ impl Archive {
 
     /// In the order of their names. With `only`, that one if the archive has it.
     pub fn routers(&self, only: Option<&str>) -> Result<Vec<bmplake_catalog::Router>> {
-        if let Some(router) = only.map(bmplake_catalog::Router::named).filter(|router| self.catalog.lists(router)) {
+        if let Some(router) =
+            only.map(bmplake_catalog::Router::named).filter(|router| self.catalog.lists(router))
+        {
             return Ok(vec![router]);
         }
         let mut routers = self.catalog.routers()?;
@@ -86,8 +89,10 @@ impl Archive {
             let next_seq = written.map(|(_, last)| last + 1).max().unwrap_or(0);
             // A dead collector's session ends at its last message.
             let wanted = if self.abandoned.contains_key(id) { &listed[..] } else { datasets };
-            let tables: Vec<_> = wanted.iter().filter(|own| **own != Dataset::Snapshots).map(|own| own.table()).collect();
-            let (mut encoder, journal) = (Encoder::new(EncodeOptions { raw_routes: has_messages }), self.root().join("journal"));
+            let tables: Vec<_> =
+                wanted.iter().filter(|own| **own != Dataset::Snapshots).map(|own| own.table()).collect();
+            let (mut encoder, journal) =
+                (Encoder::new(EncodeOptions { raw_routes: has_messages }), self.root().join("journal"));
             let replayed = tail.replay(next_seq, |origin, batch| {
                 encoder.encode_tables(&tables, origin, batch, &mut |file| {
                     let input = Input::of_journal(router.inputs.len(), &router.name, &journal, &file)?;

@@ -71,26 +71,36 @@ impl<'a> Sides<'a> {
                     // The other peers can differ only in the prefixes that have had a row between the two times.
                     let changed = after.changed_since(before.until, &pass)?;
                     for (addresses, is_unsettled) in [(&changed, false), (&pass, true)] {
-                        let parts = |part: &Part| parts(part) && unsettled.contains(&part.peer.place()) == is_unsettled;
+                        let parts = |part: &Part| {
+                            parts(part) && unsettled.contains(&part.peer.place()) == is_unsettled
+                        };
                         if !addresses.is_empty() && (!is_unsettled || !unsettled.is_empty()) {
-                            compare([before.standing(addresses, &parts)?, after.standing(addresses, &parts)?])?;
+                            compare([
+                                before.standing(addresses, &parts)?,
+                                after.standing(addresses, &parts)?,
+                            ])?;
                         }
                     }
                 }
             }
             Self::Instances(tables, a, b) => {
                 for pass in tables.passes(addresses, false)? {
-                    let rows = tables.standing(&pass, &|part| parts(part) && [a, b].contains(&&*part.peer.instance))?;
+                    let rows = tables
+                        .standing(&pass, &|part| parts(part) && [a, b].contains(&&*part.peer.instance))?;
                     compare(self.split(rows, |part| part.peer.instance == b))?;
                 }
             }
             Self::Policy(tables) => {
-                let is_after = |part: &Part| part.get("rib").text().is_some_and(|view| view.ends_with("post"));
+                let is_after =
+                    |part: &Part| part.get("rib").text().is_some_and(|view| view.ends_with("post"));
                 let family = |part: &Part| (self.slot(part), part.peer.rd_type);
                 let counts = tables.counts(parts)?;
                 let reported = counts.iter().filter(|count| count.routes > 0 || count.has_end_of_rib);
-                let reported: HashSet<_> = reported.map(|count| (family(&count.part), is_after(&count.part))).collect();
-                let parts = |part: &Part| parts(part) && [false, true].iter().all(|&side| reported.contains(&(family(part), side)));
+                let reported: HashSet<_> =
+                    reported.map(|count| (family(&count.part), is_after(&count.part))).collect();
+                let parts = |part: &Part| {
+                    parts(part) && [false, true].iter().all(|&side| reported.contains(&(family(part), side)))
+                };
                 for pass in tables.passes(addresses, false)? {
                     compare(self.split(tables.standing(&pass, &parts)?, is_after))?;
                 }
@@ -117,14 +127,17 @@ impl<'a> Sides<'a> {
             Self::Times(..) => {}
             Self::Instances(..) if part.get("peer_type").text() == Some(LOC_RIB) => (instance, id) = ("", ""),
             Self::Instances(..) => instance = "",
-            Self::Policy(_) => table[0] = part.get("rib").text().and_then(|view| view.split('-').next()).into(),
+            Self::Policy(_) => {
+                table[0] = part.get("rib").text().and_then(|view| view.split('-').next()).into()
+            }
         }
         [&[instance.into(), id.into()], &part.peer.key[..], &table].concat()
     }
 
     fn pairs(self, sides: [Vec<Row>; 2]) -> Vec<Pair> {
         let router = self.tables().router;
-        let (parts, variants, mut slots) = (router.parts(), router.names().variants.values.clone(), Numbered::default());
+        let (parts, variants, mut slots) =
+            (router.parts(), router.names().variants.values.clone(), Numbered::default());
         let slots: Vec<_> = parts.iter().map(|part| slots.number(self.slot(part))).collect();
         let mut rows = Vec::new();
         for (side, is_after) in sides.into_iter().zip([false, true]) {
@@ -149,13 +162,16 @@ impl<'a> Sides<'a> {
             for rows in rows.chunk_by_mut(|a, b| route(a) == route(b)) {
                 // A row of an older file has no types, and is compared with the row that has the lowest.
                 let lowest = [0, 1].map(|which| rows.iter().filter_map(|own| own.rd_types[which]).min());
-                rows.iter_mut().for_each(|own| own.rd_types = [0, 1].map(|which| own.rd_types[which].or(lowest[which])));
+                rows.iter_mut()
+                    .for_each(|own| own.rd_types = [0, 1].map(|which| own.rd_types[which].or(lowest[which])));
                 rows.sort_by_key(|own| (own.rd_types, speaker(own)));
                 for rows in rows.chunk_by(|a, b| a.rd_types == b.rd_types) {
                     // Two sessions may have peers that differ only in their AS or BGP ID.
                     let is_plain = matches!(rows, [a, b] if a.is_after != b.is_after);
                     let twins = rows.chunk_by(|a, b| is_plain || speaker(a) == speaker(b));
-                    pairs.extend(twins.map(|rows| [false, true].map(|side| rows.iter().find(|own| own.is_after == side).copied())));
+                    pairs.extend(twins.map(|rows| {
+                        [false, true].map(|side| rows.iter().find(|own| own.is_after == side).copied())
+                    }));
                 }
             }
         }
@@ -177,19 +193,23 @@ impl<'a> Sides<'a> {
         let (parts, routes) = (router.parts(), router.routes());
         for pair in pairs {
             let Some(own) = pair[1].as_ref().or(pair[0].as_ref()) else { continue };
-            if matches!(pair, [Some(before), Some(after)] if packed.bytes(&before.row) == packed.bytes(&after.row)) {
+            if matches!(pair, [Some(before), Some(after)] if packed.bytes(&before.row) == packed.bytes(&after.row))
+            {
                 continue;
             }
             let [mut before, mut after] = pair.map(|side| side.map(|own| packed.values(&own.row)));
-            let prefix = [&mut before, &mut after].map(|values| values.as_mut()?.pop()).into_iter().flatten().next();
+            let prefix =
+                [&mut before, &mut after].map(|values| values.as_mut()?.pop()).into_iter().flatten().next();
             let both = before.as_ref().zip(after.as_ref());
-            let differs = |&at: &usize| both.is_some_and(|(a, b)| ATTRIBUTES[at].differs(&a[at], &b[at], is_one_view));
+            let differs =
+                |&at: &usize| both.is_some_and(|(a, b)| ATTRIBUTES[at].differs(&a[at], &b[at], is_one_view));
             let changed: Vec<_> = (0..ATTRIBUTES.len()).filter(differs).collect();
             if both.is_none() || !changed.is_empty() {
                 let part = &parts[own.row.part as usize];
                 visit(Some(Difference {
                     part,
-                    vrf: pair[0].map_or(&part.vrf, |before| part.vrf.or(&parts[before.row.part as usize].vrf)),
+                    vrf: pair[0]
+                        .map_or(&part.vrf, |before| part.vrf.or(&parts[before.row.part as usize].vrf)),
                     row: &own.row,
                     prefix: prefix.unwrap_or_default(),
                     route: &routes[own.row.route as usize],
@@ -218,7 +238,10 @@ fn share_path_ids(rows: &mut [Keyed]) {
 }
 
 /// Those with a table that a Peer Down or a change of sessions has affected between the two times.
-fn unsettled_peers(before: &Tables, after: &Tables) -> Result<HashSet<(String, [Value; crate::rule::PEER.len()])>> {
+fn unsettled_peers(
+    before: &Tables,
+    after: &Tables,
+) -> Result<HashSet<(String, [Value; crate::rule::PEER.len()])>> {
     let parts = [before.parts()?, after.parts()?].concat();
     let unsettled = parts.iter().filter(|count| !before.treats_alike(after, &count.part));
     Ok(unsettled.map(|count| count.part.peer.place()).collect())
@@ -230,7 +253,9 @@ impl Tables<'_> {
         let (sessions, since): (BTreeSet<_>, _) = (self.current_sessions(), since.saturating_add(1));
         let mut groups = Vec::new();
         for input in self.router.inputs(Dataset::ROUTES)?.filter(|input| input.instance != UNATTRIBUTED) {
-            if input.may_be_within(since, self.until) && input.contents.sessions.keys().any(|id| sessions.contains(id)) {
+            if input.may_be_within(since, self.until)
+                && input.contents.sessions.keys().any(|id| sessions.contains(id))
+            {
                 groups.extend(input.source()?.groups().filter(|group| group.may_have(addresses)));
             }
         }

@@ -73,7 +73,8 @@ impl Router {
     pub fn fetch_packed(&self, rows: &mut [Row], columns: &[&str]) -> Result<Packed> {
         let mut packed = Packed::default();
         self.fetch(rows, columns, |row, cells, position| -> Result<()> {
-            let (start, values) = (packed.bytes.len(), Vec::from_iter(cells.iter().map(|cells| cells.value(position))));
+            let (start, values) =
+                (packed.bytes.len(), Vec::from_iter(cells.iter().map(|cells| cells.value(position))));
             postcard::to_io(&values, &mut packed.bytes).expect("memory takes any value");
             packed.places.push((row.place(), start..packed.bytes.len()));
             Ok(())

@@ -40,7 +40,12 @@ impl Input {
         }
     }
 
-    pub(crate) fn of_journal(number: usize, router: &str, journal: &Path, file: &EncodedFile) -> Result<Self> {
+    pub(crate) fn of_journal(
+        number: usize,
+        router: &str,
+        journal: &Path,
+        file: &EncodedFile,
+    ) -> Result<Self> {
         let instance = instance_value(file.instance);
         let source = Source::in_memory(file.table, journal, file.bytes.into())?;
         Ok(Self {

@@ -62,7 +62,10 @@ impl Router {
         };
         let mut longest = foldhash::HashMap::<_, u8>::default();
         for row in rows.iter() {
-            longest.entry(key(row)).and_modify(|length| *length = row.length.max(*length)).or_insert(row.length);
+            longest
+                .entry(key(row))
+                .and_modify(|length| *length = row.length.max(*length))
+                .or_insert(row.length);
         }
         rows.retain(|row| longest[&key(row)] == row.length);
     }

@@ -59,7 +59,10 @@ pub(crate) fn merge(files: &RouterFiles, entries: &[Entry], depth: Depth) -> Res
         let covers = chosen.iter().zip(&inputs).map(|(entry, input)| entry.covers(input.source()?));
         let covers = covers.collect::<Result<Vec<_>>>()?;
         // A file that could not be described has no sessions, and must not pass for empty.
-        chosen.iter().filter(|entry| entry.contents.is_none()).try_for_each(|entry| Err(files.unreadable(entry)))?;
+        chosen
+            .iter()
+            .filter(|entry| entry.contents.is_none())
+            .try_for_each(|entry| Err(files.unreadable(entry)))?;
         entries.push(change.add(FileId::merged(chosen[0].id.directory.clone()), |path| {
             let mut output = Output::create(Table::Routes, path)?;
             Merge::new(&router, inputs, MergeKind::AllRows).write(&mut output)?;
@@ -73,7 +76,13 @@ pub(crate) fn merge(files: &RouterFiles, entries: &[Entry], depth: Depth) -> Res
 
 /// Takes out the files of `routes` to merge next.
 fn choose(entries: &mut Vec<Entry>, depth: Depth) -> Vec<Entry> {
-    let tier = |entry: &Entry| if is_final(entry) { 1 + (entry.rows() / FEW_ROWS).checked_ilog(FAN_IN as u64).map_or(0, |n| n + 1) } else { 0 };
+    let tier = |entry: &Entry| {
+        if is_final(entry) {
+            1 + (entry.rows() / FEW_ROWS).checked_ilog(FAN_IN as u64).map_or(0, |n| n + 1)
+        } else {
+            0
+        }
+    };
     entries.sort_by_key(|entry| (tier(entry), is_final(entry).then(|| entry.rows())));
     let range = match depth {
         Depth::Tiers => {
@@ -99,7 +108,11 @@ fn choose(entries: &mut Vec<Entry>, depth: Depth) -> Vec<Entry> {
         fits
     });
     let range = range.start..range.start + fitting.count();
-    if matches!(&entries[range.clone()], [only] if is_final(only)) { Vec::new() } else { entries.drain(range).collect() }
+    if matches!(&entries[range.clone()], [only] if is_final(only)) {
+        Vec::new()
+    } else {
+        entries.drain(range).collect()
+    }
 }
 
 fn merge_by_session(files: &RouterFiles, entries: &[Entry], change: &mut Change) -> Result<()> {
@@ -161,8 +174,11 @@ pub(crate) fn bundles<T>(
 fn order(table: Table, groups: &[Group]) -> Result<Vec<Pick>> {
     let mut keys = Vec::with_capacity(groups.iter().map(|group| group.rows()).sum());
     for (position, group) in (0..).zip(groups) {
-        let (sessions, seqs) = (group.combinations(&["session_id"], &group.all_rows())?, group.column("seq")?);
-        let id = |values: &Vec<Value>| values[0].text().unwrap_or_default().parse::<Uuid>().at("read", &group.source.path);
+        let (sessions, seqs) =
+            (group.combinations(&["session_id"], &group.all_rows())?, group.column("seq")?);
+        let id = |values: &Vec<Value>| {
+            values[0].text().unwrap_or_default().parse::<Uuid>().at("read", &group.source.path)
+        };
         let ids = sessions.values.iter().map(id).collect::<Result<Vec<_>>>()?;
         let events = (table == Table::Sessions).then(|| group.column("event")).transpose()?;
         for (row, &session) in sessions.codes.iter().enumerate() {
@@ -188,7 +204,12 @@ mod tests {
         let directory = Directory::new(Dataset::ROUTES, "_base", jiff::civil::date(2025, 3, 1));
         let sessions = [(Uuid::nil(), SessionRows { rows, ..SessionRows::default() })].into();
         let id = if is_merged { FileId::merged(directory) } else { FileId::rebuilt(directory) };
-        Entry { id, bytes: 0, contents: Some(Contents { sessions, ..Contents::default() }), is_pending: false }
+        Entry {
+            id,
+            bytes: 0,
+            contents: Some(Contents { sessions, ..Contents::default() }),
+            is_pending: false,
+        }
     }
 
     #[test]
@@ -197,7 +218,9 @@ mod tests {
         for minute in 1..=1440 {
             files.push(file(6000, false));
             received += 6000;
-            while let chosen @ [_, ..] = &choose(&mut files, if minute % 60 == 0 { Depth::Whole } else { Depth::Tiers })[..] {
+            while let chosen @ [_, ..] =
+                &choose(&mut files, if minute % 60 == 0 { Depth::Whole } else { Depth::Tiers })[..]
+            {
                 let rows = chosen.iter().map(Entry::rows).sum();
                 files.push(file(rows, true));
                 written += rows;

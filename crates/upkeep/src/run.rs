@@ -8,7 +8,9 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
-use bmplake_catalog::{Catalog, Change, Dataset, Directory, Router, RouterFiles, StagingDir, was_interrupted};
+use bmplake_catalog::{
+    Catalog, Change, Dataset, Directory, Router, RouterFiles, StagingDir, was_interrupted,
+};
 use bmplake_journal::threads::lock;
 use bmplake_tables::At;
 
@@ -80,7 +82,16 @@ impl<'a> Upkeep<'a> {
             routers.retain(|router| router.name() == name);
             routers.first().ok_or_else(|| UpkeepError::UnknownRouter(name.into()))?;
         }
-        Ok(Self { catalog, routers, observer, staging, settings, is_held_up: false.into(), unsettled: Mutex::default(), _lock: lock })
+        Ok(Self {
+            catalog,
+            routers,
+            observer,
+            staging,
+            settings,
+            is_held_up: false.into(),
+            unsettled: Mutex::default(),
+            _lock: lock,
+        })
     }
 
     /// Leaves out the other routers.
@@ -173,8 +184,10 @@ impl<'a> Upkeep<'a> {
             removed += changes.iter().map(Change::removed_files).sum::<usize>();
             if let Some(staging) = self.staging.as_ref().filter(|_| !changes.is_empty()) {
                 staging.commit(&changes)?;
-                let changed: BTreeSet<_> =
-                    changes.iter().flat_map(|change| change.directories().map(|directory| (&change.router, directory))).collect();
+                let changed: BTreeSet<_> = changes
+                    .iter()
+                    .flat_map(|change| change.directories().map(|directory| (&change.router, directory)))
+                    .collect();
                 let routers = changes.iter().map(|change| change.router.clone()).collect();
                 self.settle(&routers, |router, directory| changed.contains(&(router, directory)))?;
             }

@@ -29,7 +29,9 @@ impl Upkeep<'_> {
             Depth::Whole => &Table::ALL.map(Dataset::Table),
         };
         let directories = self.directories(datasets, |entries| compact::is_wanted(entries, depth))?;
-        self.apply("compacting", &directories, |(files, entries)| Ok(vec![compact::merge(files, entries, depth)?]))
+        self.apply("compacting", &directories, |(files, entries)| {
+            Ok(vec![compact::merge(files, entries, depth)?])
+        })
     }
 
     /// Makes the snapshots that are worth their room.

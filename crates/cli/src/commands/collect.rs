@@ -74,7 +74,8 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     let http = http.transpose().context("cannot serve HTTP")?;
     let running = collector.start(&store)?;
     let uploading = uploader.map(Uploader::start).transpose().context("cannot start uploading")?;
-    let upkeep = config.upkeep_interval.map(|every| start_upkeep(archive, &store, Policy::of(&at_start), every));
+    let upkeep =
+        config.upkeep_interval.map(|every| start_upkeep(archive, &store, Policy::of(&at_start), every));
     let upkeep = upkeep.transpose().context("cannot start upkeep")?;
     tracing::info!("archive {}", std::path::absolute(archive).as_ref().unwrap_or(archive).display());
     tracing::info!(

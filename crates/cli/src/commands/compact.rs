@@ -64,11 +64,15 @@ pub(crate) fn compact(CompactArgs { scope, background, tiers }: CompactArgs, con
     }
     if tiers {
         let routers = serde_json::from_reader(io::stdin().lock())?;
-        return run(&config.archive, RunSettings { access: Access::Merge, patience: Duration::ZERO, ..settings }, |upkeep| {
-            upkeep.narrow_to(&routers);
-            upkeep.resume()?;
-            Ok(format!("merged {} files", upkeep.compact(Depth::Tiers)?))
-        });
+        return run(
+            &config.archive,
+            RunSettings { access: Access::Merge, patience: Duration::ZERO, ..settings },
+            |upkeep| {
+                upkeep.narrow_to(&routers);
+                upkeep.resume()?;
+                Ok(format!("merged {} files", upkeep.compact(Depth::Tiers)?))
+            },
+        );
     }
     let (is_whole, policy) = (scope.router.is_none(), background.unwrap_or(Policy::of(config)));
     run(&config.archive, settings, |upkeep| {

@@ -68,7 +68,9 @@ pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
         let summary = match (args.format, args.since) {
             (Format::Bmp, _) => write_session(&export, out)?,
             (Format::Mrt, None) => mrt::write_table(mrt_rows(export.table(&mrt::Row::COLUMNS)?), at, out)?,
-            (Format::Mrt, Some(since)) => mrt::write_updates(mrt_rows(export.updates(since, &mrt::Row::COLUMNS)?), out)?,
+            (Format::Mrt, Some(since)) => {
+                mrt::write_updates(mrt_rows(export.updates(since, &mrt::Row::COLUMNS)?), out)?
+            }
         };
         out.flush()?;
         Ok(summary)

@@ -190,7 +190,8 @@ pub(crate) fn run(command: Command, archive: &Path) -> Result<()> {
     let select = question.select(&scope, Page { offset: 0, limit, all_columns });
     // The usual columns of `peers` have no room for a doubt, and it must not go unsaid.
     let hides_doubt = matches!(question, Question::Peers) && !all_columns;
-    let answer = Engine::open(archive)?.answer(if hides_doubt { select.also_showing("doubt") } else { select })?;
+    let answer =
+        Engine::open(archive)?.answer(if hides_doubt { select.also_showing("doubt") } else { select })?;
     let (is_empty, mut fields, mut doubts) = (answer.is_empty(), answer.fields().to_vec(), BTreeMap::new());
     fields.pop_if(|_| hides_doubt);
     let rows = answer.map(|row| {

@@ -19,8 +19,17 @@ const WINDOW: Duration = Duration::from_secs(1);
 const TIMEOUT: Duration = Duration::from_secs(10);
 const LARGEST_ANSWER: u64 = 256 << 20;
 const COLUMNS: [(&str, DataType); 11] = [
-    ("router", Utf8), ("source", Utf8), ("started_at", Utf8), ("messages", Int64), ("routes", Int64), ("bytes", Int64), ("errors", Int64),
-    ("messages_per_s", Int64), ("routes_per_s", Int64), ("bytes_per_s", Int64), ("session_id", Utf8),
+    ("router", Utf8),
+    ("source", Utf8),
+    ("started_at", Utf8),
+    ("messages", Int64),
+    ("routes", Int64),
+    ("bytes", Int64),
+    ("errors", Int64),
+    ("messages_per_s", Int64),
+    ("routes_per_s", Int64),
+    ("bytes_per_s", Int64),
+    ("session_id", Utf8),
 ];
 
 #[derive(clap::Args)]
@@ -53,7 +62,7 @@ pub(crate) fn run(args: Args, config: &Config) -> Result<()> {
         };
         Ok(vec![
             session.router.clone().into(),
-            session.source.to_string().into(),
+            session.source.map(|source| source.to_string()).into(),
             session.started_at.clone().into(),
             Value::from(session.messages as i64),
             Value::from(session.routes as i64),

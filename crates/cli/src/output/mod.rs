@@ -33,14 +33,22 @@ pub(crate) fn print_query(database: &Database, sql: &str, format: Format) -> Res
     print_json(&columns, rows.map(|row| Ok(row?)), format)
 }
 
-pub(crate) fn print(fields: &[Field], rows: impl Iterator<Item = Result<Vec<bmplake_tables::Value>>>, format: Format) -> Result<()> {
+pub(crate) fn print(
+    fields: &[Field],
+    rows: impl Iterator<Item = Result<Vec<bmplake_tables::Value>>>,
+    format: Format,
+) -> Result<()> {
     match format {
         Format::Arrow => to_stdout(format, |out| arrow::write(fields, rows, out)),
         _ => print_json(&column_names(fields), rows.map(|row| Ok(row_to_json(row?, fields))), format),
     }
 }
 
-fn print_json(columns: &[String], rows: impl Iterator<Item = Result<Vec<Value>>>, format: Format) -> Result<()> {
+fn print_json(
+    columns: &[String],
+    rows: impl Iterator<Item = Result<Vec<Value>>>,
+    format: Format,
+) -> Result<()> {
     to_stdout(format, |out| match format {
         Format::Csv => csv::write(columns, rows, out),
         Format::Json => json::write(columns, rows, out),
@@ -49,7 +57,10 @@ fn print_json(columns: &[String], rows: impl Iterator<Item = Result<Vec<Value>>>
 }
 
 fn to_stdout(format: Format, write: impl FnOnce(&mut BufWriter<StdoutLock>) -> Result<()>) -> Result<()> {
-    ensure!(format != Format::Arrow || !io::stdout().is_terminal(), "Arrow is not text: send it to a file or a pipe");
+    ensure!(
+        format != Format::Arrow || !io::stdout().is_terminal(),
+        "Arrow is not text: send it to a file or a pipe"
+    );
     let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
     write(&mut out)?;
     Ok(out.flush()?)

@@ -55,23 +55,112 @@ fn other(value: &Value) -> Option<Other> {
 
 impl Row {
     /// The columns of `routes` that [`Self::of`] takes.
-    pub const COLUMNS: [&str; 31] = ["router", "instance", "rib", "peer_rd", "peer_interface", "peer_address", "peer_asn", "peer_bgp_id", "received_at", "action", "afi", "safi", "prefix", "path_id", "next_hop", "next_hop_link_local", "as_path", "as_path_text", "origin", "med", "local_pref", "atomic_aggregate", "aggregator", "originator_id", "cluster_list", "otc", "aigp", "communities", "ext_communities", "large_communities", "other_attributes"];
+    pub const COLUMNS: [&str; 31] = [
+        "router",
+        "instance",
+        "rib",
+        "peer_rd",
+        "peer_interface",
+        "peer_address",
+        "peer_asn",
+        "peer_bgp_id",
+        "received_at",
+        "action",
+        "afi",
+        "safi",
+        "prefix",
+        "path_id",
+        "next_hop",
+        "next_hop_link_local",
+        "as_path",
+        "as_path_text",
+        "origin",
+        "med",
+        "local_pref",
+        "atomic_aggregate",
+        "aggregator",
+        "originator_id",
+        "cluster_list",
+        "otc",
+        "aigp",
+        "communities",
+        "ext_communities",
+        "large_communities",
+        "other_attributes",
+    ];
 
     pub fn of(values: &[Value]) -> Result<Self> {
-        let [router, instance, rib, peer_rd, peer_interface, peer_address, peer_asn, peer_bgp_id, received_at, action, afi, safi, prefix, path_id, next_hop, next_hop_link_local, as_path, as_path_text, origin, med, local_pref, atomic_aggregate, aggregator, originator_id, cluster_list, otc, aigp, communities, ext_communities, large_communities, other_attributes] = <&[Value; Self::COLUMNS.len()]>::try_from(values)?;
+        let [
+            router,
+            instance,
+            rib,
+            peer_rd,
+            peer_interface,
+            peer_address,
+            peer_asn,
+            peer_bgp_id,
+            received_at,
+            action,
+            afi,
+            safi,
+            prefix,
+            path_id,
+            next_hop,
+            next_hop_link_local,
+            as_path,
+            as_path_text,
+            origin,
+            med,
+            local_pref,
+            atomic_aggregate,
+            aggregator,
+            originator_id,
+            cluster_list,
+            otc,
+            aigp,
+            communities,
+            ext_communities,
+            large_communities,
+            other_attributes,
+        ] = <&[Value; Self::COLUMNS.len()]>::try_from(values)?;
         // MRT's readers know only these families.
         let is_known = |code: &u8| matches!(code, 1 | 2);
-        let route = || Some(Route {
-            afi: number(afi).filter(is_known)?.into(), safi: number(safi).filter(is_known)?, prefix: parsed(prefix)?, path_id: number(path_id),
-            next_hop: parsed(next_hop), next_hop_link_local: parsed(next_hop_link_local), as_path: list(as_path, number), as_path_text: parsed(as_path_text),
-            origin: parsed(origin), med: number(med), local_pref: number(local_pref), atomic_aggregate: (*atomic_aggregate == true.into()).then_some(true),
-            aggregator: parsed(aggregator), originator_id: parsed(originator_id), cluster_list: list(cluster_list, parsed), otc: number(otc), aigp: number(aigp),
-            communities: list(communities, parsed), ext_communities: list(ext_communities, parsed), large_communities: list(large_communities, parsed),
-            others: list(other_attributes, other),
-        });
+        let route = || {
+            Some(Route {
+                afi: number(afi).filter(is_known)?.into(),
+                safi: number(safi).filter(is_known)?,
+                prefix: parsed(prefix)?,
+                path_id: number(path_id),
+                next_hop: parsed(next_hop),
+                next_hop_link_local: parsed(next_hop_link_local),
+                as_path: list(as_path, number),
+                as_path_text: parsed(as_path_text),
+                origin: parsed(origin),
+                med: number(med),
+                local_pref: number(local_pref),
+                atomic_aggregate: (*atomic_aggregate == true.into()).then_some(true),
+                aggregator: parsed(aggregator),
+                originator_id: parsed(originator_id),
+                cluster_list: list(cluster_list, parsed),
+                otc: number(otc),
+                aigp: number(aigp),
+                communities: list(communities, parsed),
+                ext_communities: list(ext_communities, parsed),
+                large_communities: list(large_communities, parsed),
+                others: list(other_attributes, other),
+            })
+        };
         let row = || {
-            let peer = Peer { router: parsed(router)?, instance: parsed(instance)?, rib: parsed(rib), peer_rd: parsed(peer_rd), peer_interface: number(peer_interface),
-                peer_address: parsed(peer_address), peer_asn: number(peer_asn)?, peer_bgp_id: parsed(peer_bgp_id)? };
+            let peer = Peer {
+                router: parsed(router)?,
+                instance: parsed(instance)?,
+                rib: parsed(rib),
+                peer_rd: parsed(peer_rd),
+                peer_interface: number(peer_interface),
+                peer_address: parsed(peer_address),
+                peer_asn: number(peer_asn)?,
+                peer_bgp_id: parsed(peer_bgp_id)?,
+            };
             Some(Self { peer, micros: number(received_at)?, action: parsed(action)?, route: route() })
         };
         row().context("a row of the archive lacks its peer or its time")

@@ -29,7 +29,14 @@ impl Backlog {
 
     pub fn routers(&self) -> Vec<Unmerged> {
         let routers = lock(&self.0);
-        routers.iter().map(|(router, &(files, since))| Unmerged { router: router.clone(), files, waited: since.elapsed() }).collect()
+        routers
+            .iter()
+            .map(|(router, &(files, since))| Unmerged {
+                router: router.clone(),
+                files,
+                waited: since.elapsed(),
+            })
+            .collect()
     }
 
     /// Takes off what a merge that began at `began` was asked for.

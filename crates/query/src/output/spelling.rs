@@ -26,9 +26,14 @@ fn to_json(value: Value, kind: &DataType) -> serde_json::Value {
         (Value::Bool(flag), _) => flag.into(),
         (Value::Text(text), _) => text.into(),
         (Value::Number(number), DataType::Int32 | DataType::Int64) => number.into(),
-        (Value::List(items), DataType::List(item)) => items.into_iter().map(|own| to_json(own, item.data_type())).collect(),
+        (Value::List(items), DataType::List(item)) => {
+            items.into_iter().map(|own| to_json(own, item.data_type())).collect()
+        }
         (Value::List(values), DataType::Struct(fields)) => {
-            let fields = fields.iter().zip(values).map(|(field, own)| (field.name().clone(), to_json(own, field.data_type())));
+            let fields = fields
+                .iter()
+                .zip(values)
+                .map(|(field, own)| (field.name().clone(), to_json(own, field.data_type())));
             serde_json::Value::Object(fields.collect())
         }
         (other, _) => to_text(&other, kind).into(),
@@ -54,7 +59,10 @@ pub fn to_text(value: &Value, kind: &DataType) -> String {
         (Value::Number(length), DataType::Duration(_)) => interval(*length),
         (Value::Number(number), _) => number.to_string(),
         (Value::List(values), DataType::Struct(fields)) => {
-            let fields = fields.iter().zip(values).map(|(field, own)| format!("'{}': {}", field.name(), nested(own, field.data_type())));
+            let fields = fields
+                .iter()
+                .zip(values)
+                .map(|(field, own)| format!("'{}': {}", field.name(), nested(own, field.data_type())));
             format!("{{{}}}", Vec::from_iter(fields).join(", "))
         }
         (Value::List(items), _) => {
@@ -72,14 +80,17 @@ fn nested(value: &Value, kind: &DataType) -> String {
         || text.trim_ascii() != text
         || text.contains(['\'', '"', '(', ')', ',', ':', '=', '[', ']', '{', '}']);
     match value {
-        Value::Text(_) | Value::Bytes(_) if could_mislead => format!("'{}'", text.replace('\\', "\\\\").replace('\'', "\\'")),
+        Value::Text(_) | Value::Bytes(_) if could_mislead => {
+            format!("'{}'", text.replace('\\', "\\\\").replace('\'', "\\'"))
+        }
         _ => text,
     }
 }
 
 /// In whole seconds.
 fn interval(length: i64) -> String {
-    let (days, sign, seconds) = (length / DAY, if length < 0 { "-" } else { "" }, (length % DAY / SECOND).abs());
+    let (days, sign, seconds) =
+        (length / DAY, if length < 0 { "-" } else { "" }, (length % DAY / SECOND).abs());
     let days = (days != 0).then(|| format!("{days} {}", if days.abs() == 1 { "day" } else { "days" }));
     let rest = format!("{sign}{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
     let rest = (seconds != 0 || days.is_none()).then_some(rest);

@@ -17,14 +17,26 @@ pub(crate) struct Counters(pub(crate) Bars);
 
 impl Counters {
     /// With the router and the instance, what tells counters apart.
-    pub(crate) const KEY: [&str; 9] =
-        ["peer_type", "peer_rd", "peer_address", "peer_interface", "peer_bgp_id", "stat_type", "stat_name", "afi", "safi"];
+    pub(crate) const KEY: [&str; 9] = [
+        "peer_type",
+        "peer_rd",
+        "peer_address",
+        "peer_interface",
+        "peer_bgp_id",
+        "stat_type",
+        "stat_name",
+        "afi",
+        "safi",
+    ];
 }
 
 impl Relation for Counters {
     fn fields(&self) -> Vec<Field> {
         let series = [field("times", list_of(timestamp())), field("values", list_of(DataType::Int64))];
-        some_fields(Table::Stats, &format!("router instance {}", Self::KEY.join(" "))).into_iter().chain(series).collect()
+        some_fields(Table::Stats, &format!("router instance {}", Self::KEY.join(" ")))
+            .into_iter()
+            .chain(series)
+            .collect()
     }
 
     fn datasets(&self) -> &'static [Dataset] {
@@ -38,9 +50,12 @@ impl Relation for Counters {
                 request.check_time()?;
                 let rows = group.rows_within(since, until)?;
                 let Combinations { codes, values: keys } = group.combinations(&Self::KEY, &rows)?;
-                let is_wanted = |key: &Vec<Value>| Self::KEY.iter().zip(key).all(|(column, value)| request.allows(column, value));
+                let is_wanted = |key: &Vec<Value>| {
+                    Self::KEY.iter().zip(key).all(|(column, value)| request.allows(column, value))
+                };
                 let is_wanted: Vec<_> = keys.iter().map(is_wanted).collect();
-                let (rows, codes): (Vec<_>, Vec<_>) = rows.into_iter().zip(codes).filter(|&(_, code)| is_wanted[code as usize]).unzip();
+                let (rows, codes): (Vec<_>, Vec<_>) =
+                    rows.into_iter().zip(codes).filter(|&(_, code)| is_wanted[code as usize]).unzip();
                 let [times, seqs, values] = group.read_each(["received_at", "seq", "value"], &rows)?;
                 let mut own = vec![BTreeMap::new(); keys.len()];
                 for (row, code) in codes.into_iter().enumerate() {
@@ -55,8 +70,11 @@ impl Relation for Counters {
         }
         let pick = request.pick(&self.fields());
         series.into_iter().try_for_each(|((instance, key), bars)| {
-            let series = [bars.values().map(|last| last.0).collect(), bars.values().map(|last| last.2).collect()];
-            emit(&pick([&[router.name.as_str().into(), instance.as_str().into()], &key[..], &series].concat()))
+            let series =
+                [bars.values().map(|last| last.0).collect(), bars.values().map(|last| last.2).collect()];
+            emit(&pick(
+                [&[router.name.as_str().into(), instance.as_str().into()], &key[..], &series].concat(),
+            ))
         })
     }
 }

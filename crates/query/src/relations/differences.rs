@@ -21,7 +21,9 @@ static ATTRIBUTE_FIELDS: LazyLock<Vec<Field>> =
 /// For each of these positions in [`ATTRIBUTES`], its name and both values.
 pub(super) fn details(changed: impl Iterator<Item = usize>, before: &[Value], after: &[Value]) -> Value {
     let detail = |at: usize| {
-        let text = |value: &Value| if value.is_null() { "none".into() } else { to_text(value, ATTRIBUTE_FIELDS[at].data_type()) };
+        let text = |value: &Value| {
+            if value.is_null() { "none".into() } else { to_text(value, ATTRIBUTE_FIELDS[at].data_type()) }
+        };
         format!("{}: {} -> {}", ATTRIBUTES[at].column, text(&before[at]), text(&after[at]))
     };
     changed.map(detail).collect()
@@ -35,7 +37,8 @@ pub(crate) struct Differences {
 impl Relation for Differences {
     fn fields(&self) -> Vec<Field> {
         let of_routes = |names| some_fields(Table::Routes, names);
-        let (attributes, texts) = (DataType::Struct(ATTRIBUTE_FIELDS.clone().into()), list_of(DataType::Utf8));
+        let (attributes, texts) =
+            (DataType::Struct(ATTRIBUTE_FIELDS.clone().into()), list_of(DataType::Utf8));
         [
             vec![field("change", DataType::Utf8)],
             of_routes("router instance peer_type peer_rd peer_address peer_interface"),
@@ -54,29 +57,35 @@ impl Relation for Differences {
 
     fn rows(&self, router: &Router, request: &Request, emit: Emit) -> Result<()> {
         let visit = |difference: Option<Difference>| match difference {
-            Some(own) => emit(&Vec::from_iter(request.columns.iter().map(|name| self.value(router, &own, name)))),
+            Some(own) => {
+                emit(&Vec::from_iter(request.columns.iter().map(|name| self.value(router, &own, name))))
+            }
             None => request.check_time(),
         };
         let addresses = request.addresses();
         let is_wanted = |part: &Part| request.allows_peer(part) && request.allows("rib", part.get("rib"));
         match &self.comparison {
             Comparison::Since(since) => {
-                let (before, mut after) = (request.tables(router, Some(*since))?, request.tables(router, self.at)?);
+                let (before, mut after) =
+                    (request.tables(router, Some(*since))?, request.tables(router, self.at)?);
                 after.leave_out(|id| before.sessions.get(id).is_some_and(|session| !session.is_open()));
                 Sides::Times(&before, &after).compare(&addresses, &is_wanted, visit)
             }
             Comparison::Instances(a, b) => {
                 check_is_kept(router, self.at)?;
-                let inputs = || router.known_inputs(Dataset::PEERS).chain(router.known_inputs(Dataset::ROUTES));
+                let inputs =
+                    || router.known_inputs(Dataset::PEERS).chain(router.known_inputs(Dataset::ROUTES));
                 if a == b || ![a, b].iter().all(|name| inputs().any(|input| input.instance == **name)) {
                     return Ok(());
                 }
-                let mut tables = Tables::at(router, &router.sessions()?, self.at.map(Timestamp::as_microsecond))?;
+                let mut tables =
+                    Tables::at(router, &router.sessions()?, self.at.map(Timestamp::as_microsecond))?;
                 tables.narrow_to(|instance| instance == a || instance == b);
                 Sides::Instances(&tables, a, b).compare(&addresses, &is_wanted, visit)
             }
             Comparison::Policy => {
-                let is_wanted = |part: &Part| request.allows_peer(part) && part.get("rib").text() != Some("loc");
+                let is_wanted =
+                    |part: &Part| request.allows_peer(part) && part.get("rib").text() != Some("loc");
                 Sides::Policy(&request.tables(router, self.at)?).compare(&addresses, &is_wanted, visit)
             }
         }
@@ -92,19 +101,29 @@ impl Differences {
             ("router", _) => router.name.as_str().into(),
             ("instance", Comparison::Instances(_, after)) => after.as_str().into(),
             ("instance", _) => own.part.peer.instance.as_str().into(),
-            ("loc_rib_id", Comparison::Since(_)) if own.part.get("peer_type").text() == Some(LOC_RIB) => own.part.peer.id.as_str().into(),
-            ("rib", Comparison::Policy) => own.part.get("rib").text().and_then(|view| view.split('-').next()).into(),
+            ("loc_rib_id", Comparison::Since(_)) if own.part.get("peer_type").text() == Some(LOC_RIB) => {
+                own.part.peer.id.as_str().into()
+            }
+            ("rib", Comparison::Policy) => {
+                own.part.get("rib").text().and_then(|view| view.split('-').next()).into()
+            }
             ("rd", _) => own.route[0].clone(),
             ("nlri", _) => own.route[1].clone(),
             ("prefix", _) => own.prefix.clone(),
-            ("prefix_addr", _) => own.row.address().map(|address| Value::Bytes(address.to_be_bytes().into())).into(),
+            ("prefix_addr", _) => {
+                own.row.address().map(|address| Value::Bytes(address.to_be_bytes().into())).into()
+            }
             ("prefix_len", _) => own.row.length().map(i64::from).into(),
             ("path_id", _) => own.path_id.map(i64::from).into(),
             ("vrf", _) => own.vrf.clone(),
             ("before", _) => own.before.clone().map(Value::List).into(),
             ("after", _) => own.after.clone().map(Value::List).into(),
-            ("details", _) => both.map(|(before, after)| details(own.changed.iter().copied(), before, after)).into(),
-            ("changed", _) => both.map(|_| Value::from_iter(own.changed.iter().map(|&at| ATTRIBUTES[at].column))).into(),
+            ("details", _) => {
+                both.map(|(before, after)| details(own.changed.iter().copied(), before, after)).into()
+            }
+            ("changed", _) => {
+                both.map(|_| Value::from_iter(own.changed.iter().map(|&at| ATTRIBUTES[at].column))).into()
+            }
             ("peer_rd_type", _) => own.rd_types[0].into(),
             ("rd_type", _) => own.rd_types[1].into(),
             _ => own.part.get(column).clone(),

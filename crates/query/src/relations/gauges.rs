@@ -28,12 +28,16 @@ pub(super) struct Gauge {
 pub(super) fn last(tables: &Tables, until: i64) -> Result<Vec<Gauge>> {
     let now = jiff::Timestamp::now().as_microsecond();
     let counting = tables.sessions.values().filter(|session| session.is_open() || until == i64::MAX);
-    let last_times: BTreeMap<_, _> = counting.map(|own| (own.id, own.ended_at.unwrap_or(until).min(until).min(now))).collect();
-    let names = [&Peer::columns()[..], &["session_id", "stat_type", "stat_enterprise", "rib", "afi", "safi"]].concat();
+    let last_times: BTreeMap<_, _> =
+        counting.map(|own| (own.id, own.ended_at.unwrap_or(until).min(until).min(now))).collect();
+    let names = [&Peer::columns()[..], &["session_id", "stat_type", "stat_enterprise", "rib", "afi", "safi"]]
+        .concat();
     // By session, peer and view, and then by family: the last `seq`, time and value.
     let mut last = BTreeMap::<_, BTreeMap<_, (i64, i64, i64)>>::new();
     for input in tables.router.inputs(Dataset::STATS)? {
-        let is_wanted = |id: &Uuid| last_times.get(id).is_some_and(|&time| [time, time - DAY].map(date_at).contains(&input.date));
+        let is_wanted = |id: &Uuid| {
+            last_times.get(id).is_some_and(|&time| [time, time - DAY].map(date_at).contains(&input.date))
+        };
         if !input.contents.sessions.keys().any(is_wanted) {
             continue;
         }
@@ -44,11 +48,13 @@ pub(super) fn last(tables: &Tables, until: i64) -> Result<Vec<Gauge>> {
             let mut newest = vec![None; kinds.len()];
             for (row, &code) in codes.iter().enumerate() {
                 let report = seqs.number(row).zip(times.time(row)).zip(values.number(row));
-                newest[code as usize] = newest[code as usize].max(report.map(|((seq, time), value)| (seq, time, value)));
+                newest[code as usize] =
+                    newest[code as usize].max(report.map(|((seq, time), value)| (seq, time, value)));
             }
             for (kind, report) in kinds.iter().zip(newest) {
                 let row = by_name(&names, kind);
-                let is_gauge = matches!(row("stat_type").number(), Some(7..=10 | 14..=21)) && row("stat_enterprise").is_null();
+                let is_gauge = matches!(row("stat_type").number(), Some(7..=10 | 14..=21))
+                    && row("stat_enterprise").is_null();
                 let session = row("session_id").text().and_then(|id| id.parse().ok()).filter(is_wanted);
                 if let Some((session, report)) = session.zip(report).filter(|_| is_gauge) {
                     let peer = Peer { speaker: Default::default(), ..Peer::of(&input.instance, &row) };
@@ -63,7 +69,14 @@ pub(super) fn last(tables: &Tables, until: i64) -> Result<Vec<Gauge>> {
     let gauges = last.into_iter().map(|((session, peer, view), families)| {
         let (seq, time, _) = families.values().max().copied().unwrap_or_default();
         let sum = || families.values().try_fold(0i64, |sum, report| sum.checked_add(report.2));
-        Gauge { session, peer, view, time, seq, value: families.get(&(None, None)).map(|report| report.2).or_else(sum) }
+        Gauge {
+            session,
+            peer,
+            view,
+            time,
+            seq,
+            value: families.get(&(None, None)).map(|report| report.2).or_else(sum),
+        }
     });
     Ok(gauges.collect())
 }

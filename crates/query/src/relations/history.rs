@@ -80,20 +80,26 @@ impl History {
         let (address, text) = (address_span(self.prefix).0, Value::from(self.prefix.to_string()));
         let (addresses, kept_from) = (Addresses::between(address, address), router.files.kept_from);
         let mut changes = Vec::new();
-        let covered = self.indexed.rows(router, |instance, row| changes.push(self.change(instance, row.into())));
+        let covered =
+            self.indexed.rows(router, |instance, row| changes.push(self.change(instance, row.into())));
         changes.retain(|change| Some(date_at(change.time)) >= kept_from);
         let days = router.inputs(Dataset::ROUTES)?.filter(|input| {
-            Some(input.date) >= kept_from && input.entry.as_ref().is_none_or(|entry| !covered.contains(&entry.id))
+            Some(input.date) >= kept_from
+                && input.entry.as_ref().is_none_or(|entry| !covered.contains(&entry.id))
         });
         // What stood when retention removed the days before.
         let snapshots = router.inputs(Dataset::Snapshots)?.filter(|input| Some(input.date) < kept_from);
-        let is_wanted = |input: &&Input| input.may_have(&addresses) && request.allows("instance", &input.instance.as_str().into());
+        let is_wanted = |input: &&Input| {
+            input.may_have(&addresses) && request.allows("instance", &input.instance.as_str().into())
+        };
         let read = |input: &Input| -> Result<Vec<Change>> {
             let mut changes = Vec::new();
             for group in input.source()?.groups().filter(|group| group.may_have(&addresses)) {
                 let rows = group.rows_at(&addresses)?;
                 let cells = group.read(&self.columns, &rows)?;
-                changes.extend((0..rows.len()).map(|row| self.change(&input.instance, cells.iter().map(|own| own.value(row)).collect())));
+                changes.extend((0..rows.len()).map(|row| {
+                    self.change(&input.instance, cells.iter().map(|own| own.value(row)).collect())
+                }));
             }
             changes.retain(|change| change.announces || input.dataset != Dataset::Snapshots);
             Ok(changes)
@@ -109,13 +115,16 @@ impl History {
     /// For each announcement after a route's first, how it differs from the one before.
     fn compare(&self, changes: &[Change]) -> Vec<Value> {
         let (mut found, mut last) = (vec![Value::Null; changes.len()], HashMap::default());
-        let mut order: Vec<_> = (0..changes.len()).filter(|&at| self.with_changes && changes[at].announces).collect();
+        let mut order: Vec<_> =
+            (0..changes.len()).filter(|&at| self.with_changes && changes[at].announces).collect();
         order.sort_by_key(|&at| changes[at].time);
         for (at, own) in order.into_iter().map(|at| (at, &changes[at])) {
-            let attributes = ATTRIBUTES.map(|attribute| by_name(&self.columns, &own.values)(attribute.column).clone());
+            let attributes =
+                ATTRIBUTES.map(|attribute| by_name(&self.columns, &own.values)(attribute.column).clone());
             let key = (own.peer.place(), &own.peer.id, &own.route, &own.path_source, &own.rd_types);
             if let Some(earlier) = last.insert(key, attributes.clone()) {
-                let changed = (0..ATTRIBUTES.len()).filter(|&at| ATTRIBUTES[at].differs(&earlier[at], &attributes[at], true));
+                let changed = (0..ATTRIBUTES.len())
+                    .filter(|&at| ATTRIBUTES[at].differs(&earlier[at], &attributes[at], true));
                 found[at] = details(changed, &earlier, &attributes);
             }
         }
@@ -128,12 +137,14 @@ fn link(changes: &mut [Change]) {
     // For each route: the nearest later row of each path source and type, and whether that is a withdrawal.
     let mut later = HashMap::<_, Vec<(String, [Value; 2], bool, i64)>>::default();
     for own in changes.iter_mut().rev() {
-        let later = later.entry((own.session, own.peer.place(), own.peer.id.clone(), own.route.clone())).or_default();
+        let later =
+            later.entry((own.session, own.peer.place(), own.peer.id.clone(), own.route.clone())).or_default();
         let is_untyped = own.rd_types.iter().all(Value::is_null);
-        let replacing = later.iter().filter(|(source, types, withdraws, _)| match *source == own.path_source {
-            true => *types == own.rd_types || is_untyped,
-            false => *withdraws && source.is_empty() && *types == own.rd_types,
-        });
+        let replacing =
+            later.iter().filter(|(source, types, withdraws, _)| match *source == own.path_source {
+                true => *types == own.rd_types || is_untyped,
+                false => *withdraws && source.is_empty() && *types == own.rd_types,
+            });
         own.next_seq = replacing.map(|row| row.3).min();
         later.retain(|row| (&row.0, &row.1, row.2) != (&own.path_source, &own.rd_types, !own.announces));
         later.push((own.path_source.clone(), own.rd_types.clone(), !own.announces, own.seq));
@@ -143,7 +154,11 @@ fn link(changes: &mut [Change]) {
 impl Relation for History {
     fn fields(&self) -> Vec<Field> {
         let changes = self.with_changes.then(|| field("changes", list_of(DataType::Utf8)));
-        table_fields(Table::Routes).into_iter().chain([field("reason", DataType::Utf8)]).chain(changes).collect()
+        table_fields(Table::Routes)
+            .into_iter()
+            .chain([field("reason", DataType::Utf8)])
+            .chain(changes)
+            .collect()
     }
 
     fn datasets(&self) -> &'static [Dataset] {
@@ -156,10 +171,15 @@ impl Relation for History {
 
     fn prepare(&mut self, archive: &Archive, request: &Request) -> Result<()> {
         let own = ["session_id", "seq", "received_at", "action", "nlri_index"];
-        let keys = [&Peer::columns()[..], &TABLE, &ROUTE, &RD_TYPES, &PATH_SOURCE.map(|part| part.column), &own].concat();
-        let is_compared = |name| self.with_changes && ATTRIBUTES.iter().any(|attribute| attribute.column == name);
+        let keys =
+            [&Peer::columns()[..], &TABLE, &ROUTE, &RD_TYPES, &PATH_SOURCE.map(|part| part.column), &own]
+                .concat();
+        let is_compared =
+            |name| self.with_changes && ATTRIBUTES.iter().any(|attribute| attribute.column == name);
         let all = Table::Routes.columns().iter().map(|column| column.name);
-        self.columns = all.filter(|name| keys.contains(name) || request.columns.contains(name) || is_compared(*name)).collect();
+        self.columns = all
+            .filter(|name| keys.contains(name) || request.columns.contains(name) || is_compared(*name))
+            .collect();
         // One router's files are fewer than the index's.
         if request.router().is_none() {
             self.indexed = Indexed::read(archive, address_span(self.prefix).0, &self.columns)?;
@@ -202,14 +222,30 @@ impl Relation for History {
             }
             let resets = resets.get(&(own.session, own.peer.place())).map_or(&[][..], Vec::as_slice);
             let later = resets[resets.partition_point(|reset| reset.seq <= own.seq)..].iter();
-            let reset = later.take_while(|reset| own.next_seq.is_none_or(|next| reset.seq < next)).find(|reset| reset.peer.is_about(&own.peer));
-            let end = sessions.get(&own.session).and_then(|session| session.end.as_ref()).filter(|_| own.next_seq.is_none());
+            let reset = later
+                .take_while(|reset| own.next_seq.is_none_or(|next| reset.seq < next))
+                .find(|reset| reset.peer.is_about(&own.peer));
+            let end = sessions
+                .get(&own.session)
+                .and_then(|session| session.end.as_ref())
+                .filter(|_| own.next_seq.is_none());
             let (action, seq, time, router_time, reason) = match (reset, end) {
-                (Some(reset), _) => ("peer-down", reset.seq.into(), reset.time, reset.router_time.clone(), reset.reason.clone()),
-                (None, Some((time, reason))) => ("session-end", Value::Null, *time, Value::Null, reason.as_str().into()),
+                (Some(reset), _) => (
+                    "peer-down",
+                    reset.seq.into(),
+                    reset.time,
+                    reset.router_time.clone(),
+                    reset.reason.clone(),
+                ),
+                (None, Some((time, reason))) => {
+                    ("session-end", Value::Null, *time, Value::Null, reason.as_str().into())
+                }
                 (None, None) => continue,
             };
-            emit(&[("action", action.into()), ("seq", seq), ("router_time", router_time), ("reason", reason)], time)?;
+            emit(
+                &[("action", action.into()), ("seq", seq), ("router_time", router_time), ("reason", reason)],
+                time,
+            )?;
         }
         Ok(())
     }

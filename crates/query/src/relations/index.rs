@@ -30,7 +30,8 @@ impl Indexed {
     /// A bundle that cannot be read is passed over, as the user may delete the index at any moment.
     pub(super) fn read(archive: &Archive, address: u128, columns: &[&str]) -> Result<Self> {
         let bundles = Bundle::all(archive.root())?;
-        let shares: Vec<_> = bundles.par_iter().filter_map(|bundle| shares(archive, bundle, address, columns).ok()).collect();
+        let shares: Vec<_> =
+            bundles.par_iter().filter_map(|bundle| shares(archive, bundle, address, columns).ok()).collect();
         let mut indexed = Self::default();
         for ((router, instance, _), share) in shares.into_iter().flatten() {
             indexed.0.entry(router).or_default().push((instance, share));
@@ -56,15 +57,25 @@ fn shares(archive: &Archive, bundle: &Bundle, address: u128, columns: &[&str]) -
     let mut shares = Shares::new();
     let Some(covers) = &bundle.covers else { return Ok(shares) };
     for (router, id) in covers {
-        shares.entry((router.name(), id.directory.instance(), id.directory.date)).or_default().files.insert(id.clone());
+        shares
+            .entry((router.name(), id.directory.instance(), id.directory.date))
+            .or_default()
+            .files
+            .insert(id.clone());
     }
-    let source = Source::open_as(index_schema(), &archive.root().join(&bundle.path).join(bucket_name(bucket_of(address))))?;
+    let source = Source::open_as(
+        index_schema(),
+        &archive.root().join(&bundle.path).join(bucket_name(bucket_of(address))),
+    )?;
     for group in source.groups() {
         let rows = group.rows_at(&Addresses::between(address, address))?;
         let cells = group.read(&[&["router", "instance", "received_at"], columns].concat(), &rows)?;
         for row in 0..rows.len() {
-            let [router, instance] = [0, 1].map(|column| cells[column].text(row).unwrap_or_default().to_owned());
-            if let Some(share) = shares.get_mut(&(router, instance, date_at(cells[2].time(row).unwrap_or_default()))) {
+            let [router, instance] =
+                [0, 1].map(|column| cells[column].text(row).unwrap_or_default().to_owned());
+            if let Some(share) =
+                shares.get_mut(&(router, instance, date_at(cells[2].time(row).unwrap_or_default())))
+            {
                 share.rows.push(cells[3..].iter().map(|cells| cells.value(row)).collect());
             }
         }

@@ -63,8 +63,10 @@ impl Relation for Span {
     fn finish(&self, request: &Request, emit: Emit) -> Result<()> {
         let found = self.found.lock().unwrap_or_else(PoisonError::into_inner);
         let (first, last) = found.times.unzip();
-        let times = [self.at.map(Timestamp::as_microsecond), first.max(found.kept_from), last].map(Value::from);
-        let names = [&found.routers, &found.instances].map(|names| (!names.is_empty()).then(|| Value::from_iter(names.clone())).into());
+        let times =
+            [self.at.map(Timestamp::as_microsecond), first.max(found.kept_from), last].map(Value::from);
+        let names = [&found.routers, &found.instances]
+            .map(|names| (!names.is_empty()).then(|| Value::from_iter(names.clone())).into());
         emit(&request.pick(&self.fields())([&times[..], &names].concat()))
     }
 }
@@ -74,7 +76,12 @@ pub(crate) struct Gaps;
 
 impl Relation for Gaps {
     fn fields(&self) -> Vec<Field> {
-        vec![field("router", DataType::Utf8), field("since", timestamp()), field("until", timestamp()), field("reason", DataType::Utf8)]
+        vec![
+            field("router", DataType::Utf8),
+            field("since", timestamp()),
+            field("until", timestamp()),
+            field("reason", DataType::Utf8),
+        ]
     }
 
     fn datasets(&self) -> &'static [Dataset] {
@@ -88,8 +95,12 @@ impl Relation for Gaps {
     fn rows(&self, router: &Router, request: &Request, emit: Emit) -> Result<()> {
         let (sessions, pick) = (router.sessions()?, request.pick(&self.fields()));
         // A start has no reason, and so comes before an end at the same time.
-        let starts = sessions.values().filter(|session| session.has_start).map(|session| (session.started_at, None));
-        let ends = sessions.values().filter_map(|session| session.end.as_ref()).map(|(time, reason)| (*time, Some(&**reason)));
+        let starts =
+            sessions.values().filter(|session| session.has_start).map(|session| (session.started_at, None));
+        let ends = sessions
+            .values()
+            .filter_map(|session| session.end.as_ref())
+            .map(|(time, reason)| (*time, Some(&**reason)));
         let (mut events, mut open) = (Vec::from_iter(starts.chain(ends)), 0);
         events.sort_unstable();
         for (position, &(since, reason)) in events.iter().enumerate() {

@@ -34,7 +34,8 @@ impl Paths {
 
 /// Its columns are the path, the action, and then one for each condition.
 fn of_routes<'a>(conditions: &'a [Condition], request: &Request) -> Request<'a> {
-    let columns = ["as_path", "action"].into_iter().chain(conditions.iter().map(|condition| condition.inputs()[0]));
+    let columns =
+        ["as_path", "action"].into_iter().chain(conditions.iter().map(|condition| condition.inputs()[0]));
     Request { columns: columns.collect(), conditions, most_rows: None, deadline: request.deadline }
 }
 
@@ -58,8 +59,15 @@ impl Relation for Paths {
     fn rows(&self, router: &Router, request: &Request, _: Emit) -> Result<()> {
         for (relation, is_held) in [(&self.history as &dyn Relation, false), (&self.routes, true)] {
             relation.rows(router, &of_routes(&self.conditions, request), &mut |row| {
-                if row[1].text() == Some("announce") && self.conditions.iter().zip(&row[2..]).all(|(own, value)| own.holds(value)) {
-                    *self.paths.lock().unwrap_or_else(PoisonError::into_inner).entry(row[0].clone()).or_default() |= is_held;
+                if row[1].text() == Some("announce")
+                    && self.conditions.iter().zip(&row[2..]).all(|(own, value)| own.holds(value))
+                {
+                    *self
+                        .paths
+                        .lock()
+                        .unwrap_or_else(PoisonError::into_inner)
+                        .entry(row[0].clone())
+                        .or_default() |= is_held;
                 }
                 Ok(())
             })?;
@@ -68,7 +76,8 @@ impl Relation for Paths {
     }
 
     fn finish(&self, request: &Request, emit: Emit) -> Result<()> {
-        let (paths, pick) = (self.paths.lock().unwrap_or_else(PoisonError::into_inner), request.pick(&self.fields()));
+        let (paths, pick) =
+            (self.paths.lock().unwrap_or_else(PoisonError::into_inner), request.pick(&self.fields()));
         paths.iter().try_for_each(|(path, &is_held)| emit(&pick(vec![path.clone(), is_held.into()])))
     }
 }

@@ -48,7 +48,9 @@ impl<'a> RouteColumns<'a> {
             let value = |(name, origin): &(&str, Origin)| match (*name, origin) {
                 ("router", _) => self.tables.router.name.as_str().into(),
                 ("instance", _) => part.peer.instance.as_str().into(),
-                ("live", _) => self.tables.sessions.get(&part.session).map(|session| session.is_open()).into(),
+                ("live", _) => {
+                    self.tables.sessions.get(&part.session).map(|session| session.is_open()).into()
+                }
                 (_, Origin::Part) => part.value(name),
                 _ => Value::Null,
             };
@@ -65,7 +67,9 @@ impl<'a> RouteColumns<'a> {
                 (Origin::Other, "date") => date_of(row.time),
                 (Origin::Other, "received_at") => row.time.into(),
                 (Origin::Other, "seq") => row.seq().into(),
-                (Origin::Other, "prefix_addr") => row.address().map(|address| Value::Bytes(address.to_be_bytes().into())).into(),
+                (Origin::Other, "prefix_addr") => {
+                    row.address().map(|address| Value::Bytes(address.to_be_bytes().into())).into()
+                }
                 (Origin::Other, "prefix_len") => row.length().map(i64::from).into(),
                 (Origin::Other, "path_id") => row.has_path_id.then_some(i64::from(row.path_id)).into(),
                 _ => continue,

@@ -52,7 +52,9 @@ impl Relation for Routes {
         let mut first = most.map(|most| FirstRows::new(&tables, request, most as usize)).transpose()?;
         for pass in tables.passes(&self.addresses(), first.is_some())? {
             request.check_time()?;
-            let is_wanted = |part: &Part| allows_table(request, part) && first.as_ref().is_none_or(|first| first.may_gain_by(part));
+            let is_wanted = |part: &Part| {
+                allows_table(request, part) && first.as_ref().is_none_or(|first| first.may_gain_by(part))
+            };
             let rows = self.standing(&tables, request, &pass, &is_wanted)?;
             match &mut first {
                 Some(first) => {
@@ -80,9 +82,13 @@ impl Routes {
         match self.prefix {
             None => Addresses::all(),
             Some(PrefixMatch::Exact(prefix)) => [Some(address_span(prefix).0)].into_iter().collect(),
-            Some(PrefixMatch::MoreSpecific(prefix)) => Addresses::between(address_span(prefix).0, address_span(prefix).1),
+            Some(PrefixMatch::MoreSpecific(prefix)) => {
+                Addresses::between(address_span(prefix).0, address_span(prefix).1)
+            }
             Some(PrefixMatch::Longest(prefix) | PrefixMatch::Covering(prefix)) => {
-                std::iter::successors(Some(prefix), IpNet::supernet).map(|own| Some(address_span(own).0)).collect()
+                std::iter::successors(Some(prefix), IpNet::supernet)
+                    .map(|own| Some(address_span(own).0))
+                    .collect()
             }
         }
     }
@@ -90,39 +96,60 @@ impl Routes {
     /// For a row at one of [`Self::addresses`].
     fn matches(&self, row: &Row) -> bool {
         let Some(wanted) = self.prefix else { return true };
-        let (PrefixMatch::Exact(prefix) | PrefixMatch::Longest(prefix) | PrefixMatch::Covering(prefix) | PrefixMatch::MoreSpecific(prefix)) = wanted;
-        let Some(length) = row.length().filter(|_| row.is_ipv4() == prefix.addr().is_ipv4()) else { return false };
+        let (PrefixMatch::Exact(prefix)
+        | PrefixMatch::Longest(prefix)
+        | PrefixMatch::Covering(prefix)
+        | PrefixMatch::MoreSpecific(prefix)) = wanted;
+        let Some(length) = row.length().filter(|_| row.is_ipv4() == prefix.addr().is_ipv4()) else {
+            return false;
+        };
         match wanted {
             PrefixMatch::Exact(_) => length == prefix.prefix_len(),
             PrefixMatch::MoreSpecific(_) => length >= prefix.prefix_len(),
             PrefixMatch::Longest(_) | PrefixMatch::Covering(_) => {
-                let covering = IpNet::new(prefix.addr(), length).ok().filter(|_| length <= prefix.prefix_len());
+                let covering =
+                    IpNet::new(prefix.addr(), length).ok().filter(|_| length <= prefix.prefix_len());
                 covering.map(|own| address_span(own).0) == row.address()
             }
         }
     }
 
     /// Exactly the routes that meet the conditions.
-    fn standing(&self, tables: &Tables, request: &Request, pass: &Addresses, parts: &(dyn Fn(&Part) -> bool + Sync)) -> Result<Vec<Row>> {
-        let is_search = |own: &&Condition| matches!(own, Condition::PathHas(_) | Condition::Origin(_) | Condition::Community(_));
+    fn standing(
+        &self,
+        tables: &Tables,
+        request: &Request,
+        pass: &Addresses,
+        parts: &(dyn Fn(&Part) -> bool + Sync),
+    ) -> Result<Vec<Row>> {
+        let is_search = |own: &&Condition| {
+            matches!(own, Condition::PathHas(_) | Condition::Origin(_) | Condition::Community(_))
+        };
         let searches: Vec<_> = request.conditions.iter().filter(is_search).collect();
         let columns: Vec<_> = searches.iter().flat_map(|search| search.inputs()).copied().collect();
         let is_found = |mut cells: &[Cells], row| {
             searches.iter().all(|search| {
-                cells.split_off(..search.inputs().len()).into_iter().flatten().any(|cells| search.holds_in(cells, row))
+                cells
+                    .split_off(..search.inputs().len())
+                    .into_iter()
+                    .flatten()
+                    .any(|cells| search.holds_in(cells, row))
             })
         };
         // One column is quicker to read than the keys, and tells which keys matter.
         let found = (!searches.is_empty()).then(|| tables.search(pass, &columns, &is_found)).transpose()?;
         let is_longest = matches!(self.prefix, Some(PrefixMatch::Longest(_)));
-        let mut rows = tables.standing(found.as_ref().filter(|_| !is_longest).map_or(pass, |found| &found.0), parts)?;
+        let mut rows =
+            tables.standing(found.as_ref().filter(|_| !is_longest).map_or(pass, |found| &found.0), parts)?;
         rows.retain(|row| row.action == Action::Announce && self.matches(row));
         if is_longest {
             tables.router.keep_longest(&mut rows);
         }
-        let is_allowed: Vec<_> = tables.router.parts().iter().map(|part| allows_part(request, part)).collect();
+        let is_allowed: Vec<_> =
+            tables.router.parts().iter().map(|part| allows_part(request, part)).collect();
         rows.retain(|row| {
-            is_allowed[row.part as usize] && found.as_ref().is_none_or(|(_, places)| places.binary_search(&row.place()).is_ok())
+            is_allowed[row.part as usize]
+                && found.as_ref().is_none_or(|(_, places)| places.binary_search(&row.place()).is_ok())
         });
         Ok(rows)
     }
@@ -141,18 +168,27 @@ struct FirstRows {
 type TableOrder = (String, Option<String>, [Value; 5]);
 
 fn table_order(part: &Part) -> TableOrder {
-    let rest = ["peer_address", "peer_interface", "rib", "afi", "safi"].map(|column| part.get(column).clone());
+    let rest =
+        ["peer_address", "peer_interface", "rib", "afi", "safi"].map(|column| part.get(column).clone());
     (part.peer.instance.clone(), part.get("peer_rd").text().map(Into::into), rest)
 }
 
 impl FirstRows {
     fn new(tables: &Tables, request: &Request, most: usize) -> Result<Self> {
-        let parts = tables.parts()?.into_iter().filter(|own| own.may_have_routes && allows_part(request, &own.part));
-        Ok(Self { most, rows: Vec::new(), first_table: parts.map(|own| table_order(&own.part)).min(), last: None })
+        let parts =
+            tables.parts()?.into_iter().filter(|own| own.may_have_routes && allows_part(request, &own.part));
+        Ok(Self {
+            most,
+            rows: Vec::new(),
+            first_table: parts.map(|own| table_order(&own.part)).min(),
+            last: None,
+        })
     }
 
     fn may_gain_by(&self, part: &Part) -> bool {
-        self.last.as_ref().is_none_or(|(last, is_open)| table_order(part) < *last || *is_open && table_order(part) == *last)
+        self.last
+            .as_ref()
+            .is_none_or(|(last, is_open)| table_order(part) < *last || *is_open && table_order(part) == *last)
     }
 
     /// Takes the rows of the next range of prefixes. True once no later range can change the result.
@@ -161,11 +197,22 @@ impl FirstRows {
         let orders: Vec<_> = parts.iter().map(|part| table_order(part)).collect();
         let mut sorted: Vec<_> = orders.iter().collect();
         sorted.sort();
-        let ranks: Vec<_> = orders.iter().map(|order| sorted.partition_point(|other| *other < order)).collect();
+        let ranks: Vec<_> =
+            orders.iter().map(|order| sorted.partition_point(|other| *other < order)).collect();
         let key = |row: &Row| {
             let ([rd, nlri], part) = (&*routes[row.route as usize], row.part as usize);
             let prefix = (row.address().is_none(), row.address(), row.length());
-            (ranks[part], rd, prefix, nlri, !row.has_path_id, row.path_id, parts[part].session, row.seq(), row.index())
+            (
+                ranks[part],
+                rd,
+                prefix,
+                nlri,
+                !row.has_path_id,
+                row.path_id,
+                parts[part].session,
+                row.seq(),
+                row.index(),
+            )
         };
         self.rows.extend(rows);
         let Some(nth) = self.most.checked_sub(1).filter(|&nth| nth < self.rows.len()) else {
@@ -173,7 +220,8 @@ impl FirstRows {
         };
         let last = *self.rows.select_nth_unstable_by_key(nth, key).1;
         self.rows.truncate(self.most);
-        let (table, is_open) = (orders[last.part as usize].clone(), !routes[last.route as usize][0].is_null());
+        let (table, is_open) =
+            (orders[last.part as usize].clone(), !routes[last.route as usize][0].is_null());
         let is_done = !is_open && self.first_table.as_ref().is_none_or(|first| table <= *first);
         self.last = Some((table, is_open));
         is_done

@@ -31,10 +31,15 @@ impl Relation for TableRows {
     fn rows(&self, router: &Router, request: &Request, emit: Emit) -> Result<()> {
         let (since, until) = (*self.times.start(), *self.times.end());
         let is_stored = |name: &&str| self.table.columns().iter().any(|column| column.name == *name);
-        let (positions, stored): (Vec<_>, Vec<&str>) = request.columns.iter().copied().enumerate().filter(|(_, name)| is_stored(name)).unzip();
+        let (positions, stored): (Vec<_>, Vec<&str>) =
+            request.columns.iter().copied().enumerate().filter(|(_, name)| is_stored(name)).unzip();
         for input in router.inputs(Dataset::Table(self.table))? {
-            let has_session = input.contents.sessions.keys().any(|id| request.allows("session_id", &id.to_string().into()));
-            if !has_session || !input.may_be_within(since, until) || !request.allows("instance", &input.instance.as_str().into()) {
+            let has_session =
+                input.contents.sessions.keys().any(|id| request.allows("session_id", &id.to_string().into()));
+            if !has_session
+                || !input.may_be_within(since, until)
+                || !request.allows("instance", &input.instance.as_str().into())
+            {
                 continue;
             }
             let from_path = |name: &&str| match *name {

@@ -1,0 +1,115 @@
+//! Each answer of the commands and the page against DuckDB's for its macro. `BMPLAKE_SEED` tries other days.
+
+use fastrand::Rng;
+use serde_json::Value;
+
+use super::simulator::{START, Split, simulate};
+use super::{Row, printed, spelled};
+use crate::harness::{Archive, Run, Server};
+
+const PREFIXES: [&str; 5] =
+    ["10.0.0.0/8", "10.0.0.0/16", "198.51.100.0/24", "2001:db8::/32", "2001:db8:1::/48"];
+
+/// Returns how many rows there were.
+#[track_caller]
+fn assert_same(native: Vec<Row>, mut by_sql: Vec<Row>, place: &str) -> usize {
+    let count = native.len();
+    if let Some((own, other)) = native.first().zip(by_sql.first()) {
+        assert_eq!(Vec::from_iter(own.keys()), Vec::from_iter(other.keys()), "{place}");
+    }
+    let mut extra = Vec::new();
+    for row in native {
+        match by_sql.iter().position(|other| *other == row) {
+            Some(position) => drop(by_sql.swap_remove(position)),
+            None => extra.push(row),
+        }
+    }
+    let shown = |rows: &[Row]| format!("{} such as {}", rows.len(), Value::from(rows.first().cloned()));
+    assert!(
+        extra.is_empty() && by_sql.is_empty(),
+        "{place}\nonly native: {}\nonly SQL: {}",
+        shown(&extra),
+        shown(&by_sql)
+    );
+    count
+}
+
+fn compare_commands(archive: &Archive, rng: &mut Rng, [since, at]: &[String; 2], stage: &str) -> usize {
+    let (prefix, view) =
+        (*rng.choice(&PREFIXES).unwrap(), *rng.choice(&["in-pre", "in-post", "loc"]).unwrap());
+    let instances = archive.row("SELECT min(instance), max(instance) FROM routes");
+    let [a, b] = [0, 1].map(|at| instances[at].as_str().unwrap());
+    let questions = [
+        (vec!["rib", "--at", at, "--view", view], format!("rib_at('{at}') WHERE rib = '{view}'")),
+        (vec!["rib", "--origin-as", "64500"], "rib WHERE origin_asn = 64500".into()),
+        (vec!["lookup", prefix, "--at", at], format!("longest_match('{prefix}', t := '{at}')")),
+        (vec!["lookup", prefix, "--covering"], format!("routes_covering('{prefix}')")),
+        (
+            vec!["lookup", prefix, "--more-specific", "--at", since],
+            format!("routes_within('{prefix}', t := '{since}')"),
+        ),
+        (vec!["history", prefix], format!("prefix_history('{prefix}')")),
+        (vec!["peers", "--at", at], format!("peer_status(t := '{at}')")),
+        (vec!["diff", "--since", since, "--at", at], format!("rib_diff('{since}', t := '{at}')")),
+        (vec!["diff", "--policy", "--at", at], format!("policy_diff(t := '{at}')")),
+        (vec!["diff", "--instances", a, b], format!("instance_diff('{a}', '{b}')")),
+        (vec!["source", "--at", since], format!("route_sources(t := '{since}')")),
+    ];
+    let compare = |(words, source): (Vec<&str>, String)| {
+        let all = printed(archive, &words);
+        let first = printed(archive, &[&words[..], &["--limit", "7"]].concat());
+        assert_eq!(first, all[..all.len().min(7)], "{stage}: {words:?} with a limit");
+        assert_same(all, archive.objects(&format!("FROM {source}")), &format!("{stage}: {words:?}"))
+    };
+    questions.into_iter().map(compare).sum()
+}
+
+fn compare_page(archive: &Archive, rng: &mut Rng, at: &str, stage: &str) -> usize {
+    let (server, prefix) = (Server::start(&mut archive.command("serve")), rng.choice(&PREFIXES).unwrap());
+    let compare = |topic| {
+        let mut answer = server
+            .json(&format!("/api/v1/{topic}?prefix={prefix}&at={at}&since={START}&until={at}&limit=1000"));
+        // The SQL asks for one row more, which tells whether there is another page.
+        let mut by_sql = archive.objects(answer["sql"].as_str().unwrap());
+        by_sql.truncate(1000);
+        assert_same(
+            serde_json::from_value(answer["rows"].take()).unwrap(),
+            by_sql,
+            &format!("{stage}: {topic}"),
+        )
+    };
+    ["span", "activity", "gaps", "peers", "routes", "history", "paths", "events", "stats", "policy"]
+        .into_iter()
+        .map(compare)
+        .sum()
+}
+
+fn answers_equal_their_macros(split: Split, seed: u64, compacts: bool) {
+    let seed = std::env::var("BMPLAKE_SEED").map_or(seed, |seed| seed.parse().unwrap());
+    let (simulation, mut rng) = (simulate(split, seed), Rng::with_seed(seed));
+    let (archive, stage) = (&simulation.archive, format!("seed {seed}"));
+    if compacts {
+        archive.command("compact").succeeds();
+    }
+    let mut times = [(); 2].map(|()| rng.choice(&simulation.moments).unwrap().at);
+    times.sort_unstable();
+    let times = times.map(spelled);
+    assert!(
+        compare_commands(archive, &mut rng, &times, &stage) > 100,
+        "the seed leaves too little to compare"
+    );
+    assert!(
+        compare_page(archive, &mut rng, &times[1], &stage) > 100,
+        "the seed leaves too little to compare"
+    );
+}
+
+#[test]
+fn answers_equal_their_macros_as_collected() {
+    answers_equal_their_macros(Split::ByView, 11, false);
+}
+
+#[test]
+fn answers_equal_their_macros_when_compacted() {
+    answers_equal_their_macros(Split::Twice, 12, true);
+}
