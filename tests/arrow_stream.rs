@@ -1,4 +1,4 @@
-//! SQL's answers as Arrow IPC streams.
+//! Answers as Arrow IPC streams.
 
 use std::io;
 
@@ -94,4 +94,28 @@ fn a_failed_query_writes_nothing_and_a_closed_output_says_so() {
     let (_, mut closed) = io::pipe().unwrap();
     let error = database.query_arrow("SELECT 1", &mut closed).unwrap_err();
     assert!(matches!(error, Error::Answer(error) if error.kind() == io::ErrorKind::BrokenPipe));
+}
+
+#[test]
+fn a_question_gives_the_stream_of_its_macro_even_without_rows() {
+    let peer = Peer::default();
+    let archive = archived(&[peer_up(&peer), monitor(&peer, &announce(PREFIX))]);
+    let stream = |words: &[&str]| {
+        let output =
+            archive.command(words[0]).args(&words[1..]).args(["--format", "arrow"]).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let reader = StreamReader::try_new(io::Cursor::new(output.stdout), None).unwrap();
+        (reader.schema(), Vec::from_iter(reader.map(Result::unwrap)))
+    };
+    let ((schema, native), (_, by_sql)) = (stream(&["rib", "--all-columns"]), stream(&["query", "FROM rib"]));
+    assert_eq!(native[0]["prefix"].as_string::<i32>().value(0), PREFIX);
+    let cells = |batch: &RecordBatch, name: &str| {
+        batch[name].as_list_opt::<i32>().map_or(batch[name].clone(), |list| list.values().clone())
+    };
+    for name in
+        ["router", "date", "received_at", "seq", "prefix_addr", "prefix_len", "as_path", "med", "live"]
+    {
+        assert_eq!(&cells(&native[0], name), &cells(&by_sql[0], name), "{name}");
+    }
+    assert_eq!(stream(&["rib", "203.0.113.0/24", "--all-columns"]), (schema, Vec::new()));
 }

@@ -36,10 +36,8 @@ fn a_route_and_its_withdrawal_are_answered_before_any_file_has_them() {
     assert_eq!(archive.files("routes"), [""; 0].map(std::path::PathBuf::from));
 
     collector.kill();
-    assert_eq!(
-        column(&archive, &["history", PREFIX], "action"),
-        json!(["announce", "withdraw", "session-end"])
-    );
+    assert_eq!(column(&archive, &["history", PREFIX], "action"), json!(["announce", "withdraw"]));
+    assert_eq!(column(&archive, &["peers"], "state"), json!(["unknown"]));
 }
 
 #[test]
@@ -61,13 +59,13 @@ fn no_route_is_missed_or_doubled_while_it_passes_from_the_journal_through_the_ti
         (archive.files("routes"), "SELECT count(*), len(getvariable('bmplake_files_routes')) FROM routes");
     assert!(written.len() > 20, "{} files", written.len());
     eventually("the tiers", || {
-        let row = archive.row(rows_and_files);
+        let row = &archive.rows(rows_and_files)[0];
         (row[0] == 90 && row[1].as_u64() < Some(written.len() as u64 - 6)).then_some(())
     });
     assert!(written.iter().all(|path| path.exists()), "a glob's files wait for the interval");
 
     collector.stop();
     archive.command("compact").succeeds();
-    assert_eq!((archive.files("routes").len(), &archive.row(rows_and_files)[0]), (1, &json!(90)));
+    assert_eq!((archive.files("routes").len(), &archive.rows(rows_and_files)[0][0]), (1, &json!(90)));
     archive.command("verify").succeeds();
 }

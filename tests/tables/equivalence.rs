@@ -37,8 +37,8 @@ fn assert_same(native: Vec<Row>, mut by_sql: Vec<Row>, place: &str) -> usize {
 fn compare_commands(archive: &Archive, rng: &mut Rng, [since, at]: &[String; 2], stage: &str) -> usize {
     let (prefix, view) =
         (*rng.choice(&PREFIXES).unwrap(), *rng.choice(&["in-pre", "in-post", "loc"]).unwrap());
-    let instances = archive.row("SELECT min(instance), max(instance) FROM routes");
-    let [a, b] = [0, 1].map(|at| instances[at].as_str().unwrap());
+    let instances = archive.rows("SELECT min(instance), max(instance) FROM routes");
+    let [a, b] = [0, 1].map(|at| instances[0][at].as_str().unwrap());
     let questions = [
         (vec!["rib", "--at", at, "--view", view], format!("rib_at('{at}') WHERE rib = '{view}'")),
         (vec!["rib", "--origin-as", "64500"], "rib WHERE origin_asn = 64500".into()),

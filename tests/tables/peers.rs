@@ -247,6 +247,18 @@ fn a_view_whose_routes_all_have_a_path_id_is_not_in_doubt(story: &mut Story) {
 }
 
 #[test]
+fn a_doubt_that_the_usual_columns_hide_is_said_on_standard_error() {
+    let (archive, a) = (Archive::new(), Peer::default());
+    let numbered = monitor(&a, &Update { announced: vec![Nlri::new(Q).path_id(1)], ..announce(Q) });
+    archive
+        .past("edge", quarter(0))
+        .send(quarter(1), &[up_with_add_path(&a), route(&a, P), numbered].concat())
+        .flush();
+    let output = archive.command("peers").output().unwrap();
+    assert!(String::from_utf8_lossy(&output.stderr).contains("In 1 of these rows some routes came without"));
+}
+
+#[test]
 fn doubt_is_the_last_column_of_peers() {
     let archive = Archive::new();
     archive.past("edge", quarter(0)).send(quarter(1), &up(&Peer::default())).flush();
