@@ -27,6 +27,8 @@ pub struct Count {
 
 /// By the number of the part: announcements and End-of-RIBs.
 type Totals = BTreeMap<u32, [i64; 2]>;
+/// A file that counting starts from, and what its footer says.
+type Base<'a> = (Wanted<'a>, Totals);
 
 impl Tables<'_> {
     /// The parts of the candidate sessions' tables, with nothing counted yet.
@@ -79,7 +81,7 @@ impl Tables<'_> {
     }
 
     /// For each session and instance the largest file whose footer's counts hold, with those; and the other files.
-    fn split(&self) -> Result<(Vec<(Wanted<'_>, Totals)>, Vec<Wanted<'_>>)> {
+    fn split(&self) -> Result<(Vec<Base<'_>>, Vec<Wanted<'_>>)> {
         let mut by_size: Vec<_> = self.wanted.iter().collect();
         by_size.sort_by_key(|wanted| std::cmp::Reverse(wanted.input.contents.rows()));
         let (mut bases, mut rest, mut based) = (Vec::new(), Vec::new(), BTreeSet::new());
