@@ -40,7 +40,10 @@ fn compare_commands(archive: &Archive, rng: &mut Rng, [since, at]: &[String; 2],
     let instances = archive.rows("SELECT min(instance), max(instance) FROM routes");
     let [a, b] = [0, 1].map(|at| instances[0][at].as_str().unwrap());
     let questions = [
-        (vec!["rib", "--at", at, "--view", view], format!("rib_at('{at}') SELECT *, true AS live WHERE rib = '{view}'")),
+        (
+            vec!["rib", "--at", at, "--view", view],
+            format!("rib_at('{at}') SELECT *, true AS live WHERE rib = '{view}'"),
+        ),
         (vec!["rib", "--origin-as", "64500"], "rib WHERE origin_asn = 64500".into()),
         (vec!["lookup", prefix, "--at", at], format!("longest_match('{prefix}', t := '{at}')")),
         (vec!["lookup", prefix, "--covering"], format!("routes_covering('{prefix}')")),

@@ -8,13 +8,16 @@ use bmplake_tables::write::{MOST_ROWS, Output, Pick};
 use uuid::Uuid;
 
 use crate::input::Input;
+use crate::order::{in_prefix_order, sort_by_prefix};
 use crate::resets::{Cut, Resets};
 use crate::router::Router;
 use crate::rule::FIRST_ROW;
 use crate::scan::{self, Action, Filter, Row};
 use crate::sources::Wanted;
-use crate::standing::sort_by_prefix;
 use crate::summary::{self, Summary};
+
+/// Files that are in no order are read again in each pass, so a pass takes up to so many of their rows.
+pub const MOST_UNORDERED_ROWS: usize = 5 * MOST_ROWS;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum MergeKind {
@@ -49,37 +52,48 @@ impl<'a> Merge<'a> {
             Err(_) if self.kind == MergeKind::AllRows => None,
             resets => Some(resets?),
         };
-        for pass in scan::passes(&groups, &all, MOST_ROWS)? {
-            let mut rows =
-                router.scan(&groups, Filter { addresses: &pass, until: i64::MAX, parts: &|_| true })?;
-            let parts = router.parts();
-            summary.add_rows(&rows);
-            if self.kind == MergeKind::AllRows {
-                let order = |row: &Row| (parts[row.part as usize].session, row.seq(), row.index());
-                sort_by_prefix(&mut rows, order);
-                rows.dedup_by(|a, b| a.input != b.input && a.position == b.position && a.part == b.part);
-                self.append(output, &rows)?;
-            } else {
-                for row in &rows {
-                    let first = first_rows.entry(row.part).or_insert(*row);
-                    *first = std::cmp::min_by_key(*first, *row, Row::seq);
-                }
+        let unordered =
+            groups.iter().filter(|own| !own.wanted.input.is_by_prefix()).map(|own| own.group.rows());
+        let pass_rows = (2 * unordered.sum::<usize>()).clamp(MOST_ROWS, MOST_UNORDERED_ROWS + MOST_ROWS);
+        for pass in scan::passes(&groups, &all, pass_rows)? {
+            let scanned =
+                router.scan_apart(&groups, Filter { addresses: &pass, until: i64::MAX, parts: &|_| true })?;
+            let (parts, mut places) = (router.parts(), Vec::new());
+            if let Some(resets) = &resets {
+                cuts.extend(Vec::from_iter(
+                    parts[cuts.len()..].iter().map(|part| resets.cut(part, &BTreeMap::new())),
+                ));
             }
-            let Some(resets) = &resets else { continue };
-            cuts.extend(Vec::from_iter(
-                parts[cuts.len()..].iter().map(|part| resets.cut(part, &BTreeMap::new())),
-            ));
             let stands = |row: &Row| cuts[row.part as usize].spares(row.seq(), row.time);
-            router.keep_last(&mut rows);
-            if self.kind != MergeKind::AllRows {
-                rows.retain(|row| stands(row) || row.action == Action::EndOfRib);
-                self.append(output, &rows)?;
-            }
-            rows.retain(stands);
-            summary.add_standing(&rows);
+            in_prefix_order(scanned, |rows| {
+                summary.add_rows(rows);
+                if self.kind == MergeKind::AllRows {
+                    sort_by_prefix(rows, |row| (parts[row.part as usize].session, row.seq(), row.index()));
+                    rows.dedup_by(|a, b| a.input != b.input && a.position == b.position && a.part == b.part);
+                    places.extend(rows.iter().map(Row::place));
+                } else {
+                    for row in rows.iter() {
+                        let first = first_rows.entry(row.part).or_insert(*row);
+                        *first = std::cmp::min_by_key(*first, *row, Row::seq);
+                    }
+                }
+                if resets.is_some() {
+                    router.keep_last(rows);
+                    if self.kind != MergeKind::AllRows {
+                        places.extend(
+                            rows.iter()
+                                .filter(|row| stands(row) || row.action == Action::EndOfRib)
+                                .map(Row::place),
+                        );
+                    }
+                    rows.retain(stands);
+                    summary.add_standing(rows);
+                }
+            });
+            self.append(output, places)?;
         }
         output.overwritten = Some(("action", Some(FIRST_ROW)));
-        self.append(output, &Vec::from_iter(first_rows.into_values()))?;
+        self.append(output, first_rows.values().map(Row::place).collect())?;
         if resets.is_some() {
             output.note(summary::NOTE, summary.to_note(router));
         }
@@ -103,7 +117,7 @@ impl<'a> Merge<'a> {
         Ok(Resets::of(events.iter().filter(|event| is_known(&event.session, event.seq))))
     }
 
-    fn append(&self, output: &mut Output, rows: &[Row]) -> Result<()> {
+    fn append(&self, output: &mut Output, mut places: Vec<(u32, u32)>) -> Result<()> {
         // For each file, its first place in `groups` and the row at which each of its row groups starts.
         let (mut groups, mut starts) = (Vec::<Group>::new(), foldhash::HashMap::default());
         for number in BTreeSet::from_iter(self.wanted.iter().map(|wanted| wanted.input.number)) {
@@ -113,11 +127,12 @@ impl<'a> Merge<'a> {
             starts.insert(number, (groups.len(), Vec::from_iter(firsts)));
             groups.extend(own);
         }
-        let pick = |row: &Row| -> Pick {
-            let (offset, firsts) = &starts[&row.input];
-            let group = firsts.partition_point(|&first| first <= row.row) - 1;
-            ((offset + group) as u32, row.row - firsts[group])
+        let pick = |(input, row)| -> Pick {
+            let (offset, firsts) = &starts[&input];
+            let group = firsts.partition_point(|&first| first <= row) - 1;
+            ((offset + group) as u32, row - firsts[group])
         };
-        output.append(&groups, &rows.iter().map(pick).collect::<Vec<_>>())
+        places.iter_mut().for_each(|place| *place = pick(*place));
+        output.append(&groups, &places)
     }
 }

@@ -173,11 +173,15 @@ pub(crate) struct Filter<'a> {
 impl Router {
     /// In the order of `groups`.
     pub(crate) fn scan(&self, groups: &[WantedGroup], filter: Filter) -> Result<Vec<Row>> {
-        let groups = groups.par_iter().filter(|own| own.group.may_have(filter.addresses));
-        let scanned = groups.map(|own| self.scan_group(own, filter)).collect::<Result<Vec<_>>>()?;
+        let scanned = self.scan_apart(groups, filter)?;
         let mut rows = Vec::with_capacity(scanned.iter().map(Vec::len).sum());
         scanned.into_iter().for_each(|own| rows.extend(own));
         Ok(rows)
+    }
+
+    pub(crate) fn scan_apart(&self, groups: &[WantedGroup], filter: Filter) -> Result<Vec<Vec<Row>>> {
+        let groups = groups.par_iter().filter(|own| own.group.may_have(filter.addresses));
+        groups.map(|own| self.scan_group(own, filter)).collect()
     }
 
     pub(crate) fn scan_group(&self, own: &WantedGroup, filter: Filter) -> Result<Vec<Row>> {

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 
 use crate::names::Variant;
+use crate::order::sort_by_prefix;
 use crate::router::Router;
 use crate::scan::{Action, Row};
 
@@ -40,15 +41,6 @@ fn replaces(later: &Variant, withdraws: bool, earlier: &Variant) -> bool {
     } else {
         withdraws && later.path_source.is_empty() && later.rd_types == earlier.rd_types
     }
-}
-
-/// Rows from merged files are a few runs in that order already.
-pub(crate) fn sort_by_prefix<K: Ord>(rows: &mut [Row], then: impl Fn(&Row) -> K) {
-    let prefix = |row: &Row| (row.address, row.length);
-    if !rows.is_sorted_by_key(prefix) {
-        rows.sort_by_key(prefix);
-    }
-    rows.chunk_by_mut(|a, b| prefix(a) == prefix(b)).for_each(|same| same.sort_unstable_by_key(&then));
 }
 
 impl Router {

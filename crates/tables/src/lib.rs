@@ -9,6 +9,8 @@ mod declarations;
 mod encode;
 mod error;
 pub mod read;
+#[cfg(test)]
+mod samples;
 mod schema;
 mod table;
 mod types;

@@ -1,7 +1,7 @@
 //! Merges the files of one directory into few, ordered ones.
 
 use bmplake_catalog::{Change, Dataset, Entry, FileId, RouterFiles};
-use bmplake_rib::{Merge, MergeKind, Router};
+use bmplake_rib::{MOST_UNORDERED_ROWS, Merge, MergeKind, Router};
 use bmplake_tables::read::{Group, Source};
 use bmplake_tables::write::{MOST_ROWS, Output, Pick};
 use bmplake_tables::{At, Result, Table, Value};
@@ -19,8 +19,6 @@ pub const FAN_IN: usize = 8;
 const FEW_ROWS: u64 = 32 * 1024;
 /// The footers of one merge are in memory together.
 const MOST_FILES: usize = 512;
-/// A merge reads the files that are in no order once for each million of their rows.
-const MOST_UNORDERED_ROWS: u64 = 5 * MOST_ROWS as u64;
 
 /// How far to merge.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -103,7 +101,7 @@ fn choose(entries: &mut Vec<Entry>, depth: Depth) -> Vec<Entry> {
     };
     let mut unordered = 0;
     let fitting = entries[range.clone()].iter().take(MOST_FILES).take_while(|entry| {
-        let fits = unordered < MOST_UNORDERED_ROWS;
+        let fits = unordered < MOST_UNORDERED_ROWS as u64;
         unordered += if is_final(entry) { 0 } else { entry.rows() };
         fits
     });

@@ -5,7 +5,7 @@ use parquet::basic::{Compression, Encoding, ZstdLevel};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::Result;
-use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::metadata::{ColumnChunkMetaData, OffsetIndexBuilder};
 use parquet::file::statistics::Statistics;
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
@@ -22,6 +22,8 @@ pub(super) enum Effort {
     Bulk,
     /// Entropy coding alone, for bytes in which a search finds only short repeats, slowly.
     Entropy,
+    /// For pages that will not be written again soon.
+    Thorough(i32),
 }
 
 #[derive(Default)]
@@ -41,6 +43,9 @@ pub(super) struct Chunk<'a> {
     uncompressed: usize,
     /// Where the data pages start, which is after the dictionary if there is one.
     data_offset: usize,
+    /// For every page, in place of its own.
+    effort: Option<Effort>,
+    offsets: Option<OffsetIndexBuilder>,
 }
 
 impl<'a> Chunk<'a> {
@@ -54,7 +59,15 @@ impl<'a> Chunk<'a> {
             values: 0,
             uncompressed: 0,
             data_offset: 0,
+            effort: None,
+            offsets: None,
         }
+    }
+
+    /// For a merged file. With `has_index` a reader can find each page by its rows.
+    pub(super) fn at_rest(buffers: &'a mut Buffers, level: i32, has_index: bool) -> Self {
+        let (effort, offsets) = (Some(Effort::Thorough(level)), has_index.then(OffsetIndexBuilder::new));
+        Self { effort, offsets, ..Self::new(buffers) }
     }
 
     /// Appends packed repetition or definition levels, which a data page has first.
@@ -66,7 +79,7 @@ impl<'a> Chunk<'a> {
         self.sized(|page| packing::repeat(page, level, count, 1));
     }
 
-    fn sized(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
+    pub(super) fn sized(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
         let start = self.page.len();
         self.page.extend_from_slice(&[0; 4]);
         write(&mut self.page);
@@ -86,8 +99,19 @@ impl<'a> Chunk<'a> {
         Ok(())
     }
 
+    pub(super) fn end_data_page(&mut self, rows: usize, encoding: Encoding, effort: Effort) -> Result<()> {
+        self.end_list_page(rows, rows, encoding, effort)
+    }
+
     /// `levels` counts NULLs and empty lists too.
-    pub(super) fn end_data_page(&mut self, levels: usize, encoding: Encoding, effort: Effort) -> Result<()> {
+    pub(super) fn end_list_page(
+        &mut self,
+        rows: usize,
+        levels: usize,
+        encoding: Encoding,
+        effort: Effort,
+    ) -> Result<()> {
+        let start = self.written.bytes_written();
         self.values += levels;
         self.end_page(effort, |buf| Page::DataPage {
             buf,
@@ -96,12 +120,18 @@ impl<'a> Chunk<'a> {
             def_level_encoding: Encoding::RLE,
             rep_level_encoding: Encoding::RLE,
             statistics: None,
-        })
+        })?;
+        if let Some(offsets) = &mut self.offsets {
+            offsets.append_row_count(rows as i64);
+            offsets.append_offset_and_size(start as i64, (self.written.bytes_written() - start) as i32);
+        }
+        Ok(())
     }
 
     fn end_page(&mut self, effort: Effort, page: impl FnOnce(Bytes) -> Page) -> Result<()> {
         let page = page(
-            self.compress(effort).map_err(|code| std::io::Error::other(zstd_safe::get_error_name(code)))?,
+            self.compress(self.effort.unwrap_or(effort))
+                .map_err(|code| std::io::Error::other(zstd_safe::get_error_name(code)))?,
         );
         self.encodings.push(page.encoding());
         let page = CompressedPage::new(page, self.page.len());
@@ -112,14 +142,15 @@ impl<'a> Chunk<'a> {
 
     fn compress(&mut self, effort: Effort) -> Result<Bytes, zstd_safe::ErrorCode> {
         let Buffers { zstd, compressed, .. } = &mut *self.buffers;
-        let (level, entropy_coding) = match effort {
-            Effort::Repeats => (-2, ParamSwitch::Enable),
-            Effort::Bulk => (-3, ParamSwitch::Disable),
-            Effort::Entropy => (-100_000, ParamSwitch::Enable),
+        let (level, entropy_coding, shortest_match) = match effort {
+            Effort::Repeats => (-2, ParamSwitch::Enable, 7),
+            Effort::Bulk => (-3, ParamSwitch::Disable, 7),
+            Effort::Entropy => (-100_000, ParamSwitch::Enable, 7),
+            Effort::Thorough(level) => (level, ParamSwitch::Enable, 0),
         };
         zstd.set_parameter(CParameter::CompressionLevel(level))?;
         zstd.set_parameter(CParameter::LiteralCompressionMode(entropy_coding))?;
-        zstd.set_parameter(CParameter::MinMatch(7))?;
+        zstd.set_parameter(CParameter::MinMatch(shortest_match))?;
         compressed.clear();
         compressed.reserve(zstd_safe::compress_bound(self.page.len()));
         zstd.compress2(compressed, &self.page)?;
@@ -146,7 +177,8 @@ impl<'a> Chunk<'a> {
             metadata = metadata.set_statistics(statistics);
         }
         let (bytes_written, rows_written, metadata) = (bytes.len() as u64, rows as u64, metadata.build()?);
-        let (bloom_filter, column_index, offset_index) = (None, None, None);
+        let (bloom_filter, column_index, offset_index) =
+            (None, None, self.offsets.map(OffsetIndexBuilder::build));
         Ok((
             bytes,
             ColumnCloseResult {

@@ -36,7 +36,7 @@ impl Column<'_> {
         Ok(Summary { rows, nulls, bounds })
     }
 
-    fn write_dictionary(self, chunk: &mut Chunk) -> Result<Bounds> {
+    pub(super) fn write_dictionary(self, chunk: &mut Chunk) -> Result<Bounds> {
         let (dictionary, page) = (&self.keys.dictionary, &mut chunk.page);
         let number_bounds = || Bounds::of_numbers(&Vec::from_iter(dictionary.numbers()));
         let bounds = match self.leaf {

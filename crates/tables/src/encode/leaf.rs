@@ -19,6 +19,8 @@ pub(super) struct Column<'a> {
     pub(super) keys: &'a Keys,
     pub(super) lists: &'a [ListRef],
     pub(super) rows: usize,
+    /// The most rows in a page of lists.
+    pub(super) page_rows: usize,
 }
 
 impl Column<'_> {

@@ -47,20 +47,23 @@ pub(super) fn write(
             levels: 0,
             values: 0,
         };
-        while page.levels < PAGE_LEVELS {
+        let mut page_rows = 0;
+        while page.levels < PAGE_LEVELS && page_rows < column.page_rows {
             if rows == 0 {
                 let Some(run) = runs.next() else { break };
                 (list, rows) = (column.lists[run.entry as usize], run.rows as usize);
             }
             let (start, length) = (list.start as usize, list.length as usize);
-            if !list.is_present {
-                page.push_levels(0, 0, std::mem::take(&mut rows));
+            let taken = if !list.is_present {
+                page.push_levels(0, 0, rows);
+                rows
             } else if is_struct || !(1..=Bits::WIDEST).contains(&length) {
                 page.push_slowly(&column.keys.keys[start..start + length], is_struct);
-                rows -= 1;
+                1
             } else {
-                rows -= page.push_lists(&narrowed[start * width..], length, rows);
-            }
+                page.push_lists(&narrowed[start * width..], length, rows)
+            };
+            (rows, page_rows) = (rows - taken, page_rows + taken);
         }
         let Page { levels, values, elements, .. } = page;
         if levels == 0 {
@@ -77,7 +80,8 @@ pub(super) fn write(
             chunk.page.push(8 * width as u8);
             literals(&mut chunk.page, keys, values, 8 * width);
         }
-        chunk.end_data_page(
+        chunk.end_list_page(
+            page_rows,
             levels,
             if values > 0 { Encoding::RLE_DICTIONARY } else { Encoding::PLAIN },
             Effort::Repeats,

@@ -11,6 +11,7 @@ mod leaf;
 mod lists;
 mod packing;
 mod pages;
+mod picked;
 mod plain;
 mod summary;
 #[cfg(test)]
@@ -27,6 +28,7 @@ use parquet::file::metadata::{KeyValue, ParquetMetaData};
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use parquet::file::writer::SerializedFileWriter;
 
+pub(crate) use self::picked::{Layout, PickedEncoder};
 use crate::Table;
 use crate::columns::{Cells, Columns};
 use crate::declarations::{self, Input};

@@ -7,7 +7,7 @@
 const BLOCK: usize = 32;
 
 #[inline(always)]
-fn width_of(max: u64) -> u32 {
+pub(super) fn width_of(max: u64) -> u32 {
     match u64::BITS - max.leading_zeros() {
         0 => 0,
         bits @ 1..=8 => bits.next_power_of_two(),
@@ -111,6 +111,26 @@ fn pack(out: &mut Vec<u8>, values: &[u64; BLOCK], width: u32) {
             out.extend_from_slice(&packed[..BLOCK * length]);
         }
     }
+}
+
+/// A page's dictionary keys or levels as one run of the hybrid, at a width from [`width_of`].
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+pub(super) fn keys(out: &mut Vec<u8>, keys: &[u32], width: u32) {
+    if keys.iter().fold(true, |are_equal, key| are_equal & (*key == keys[0])) {
+        return repeat(out, keys.first().copied().unwrap_or(0), keys.len(), width.div_ceil(8) as usize);
+    }
+    varint(out, (keys.len().div_ceil(8) as u64) << 1 | 1);
+    let end = out.len() + keys.len().div_ceil(8) * width as usize;
+    if width == 16 {
+        out.extend(keys.iter().flat_map(|&key| (key as u16).to_le_bytes()));
+    } else {
+        for block in keys.chunks(BLOCK) {
+            let mut values = [0; BLOCK];
+            values.iter_mut().zip(block).for_each(|(value, &key)| *value = key.into());
+            pack(out, &values, width);
+        }
+    }
+    out.resize(end, 0);
 }
 
 /// DELTA_BINARY_PACKED, in blocks of four miniblocks.

@@ -58,8 +58,14 @@ impl<'a, W: Write + Send> RowGroup<'a, W> {
             let mut chunk = Chunk::new(&mut self.buffers.chunk);
             let Summary { rows, nulls, bounds } = match data {
                 Data::Coded { cells, runs, rows } => {
-                    let column =
-                        leaf::Column { kind, leaf, keys: &cells.leaves[position], lists: &cells.lists, rows };
+                    let column = leaf::Column {
+                        kind,
+                        leaf,
+                        keys: &cells.leaves[position],
+                        lists: &cells.lists,
+                        rows,
+                        page_rows: rows,
+                    };
                     let buffers = &mut self.buffers.coded;
                     match runs {
                         Some(runs) => column.write(runs.iter().copied(), buffers, &mut chunk)?,

@@ -11,6 +11,7 @@ use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 use parquet::file::page_index::column_index::ColumnIndexMetaData;
 use parquet::file::page_index::index_reader::decode_column_index;
 use parquet::file::statistics::Statistics;
+use parquet::schema::types::ColumnDescriptor;
 
 use super::addresses::Addresses;
 use super::cells::Cells;
@@ -52,6 +53,26 @@ impl<'a> Group<'a> {
 
     fn chunk(self, name: &str) -> Option<&'a ColumnChunkMetaData> {
         self.metadata().columns().get(*self.source.leaves.get(self.root(name)?)?)
+    }
+
+    /// `None` where the footer shows that it has only NULL.
+    pub(super) fn leaf_chunk(self, leaf: &ColumnDescriptor) -> Result<Option<&'a ColumnChunkMetaData>> {
+        let name = &leaf.path().parts()[0];
+        let Some(root) = self.root(name).filter(|_| !self.lacks(name)) else { return Ok(None) };
+        let shape =
+            |leaf: &ColumnDescriptor| (leaf.physical_type(), leaf.max_def_level(), leaf.max_rep_level());
+        let mut chunks = self
+            .source
+            .leaves
+            .get(root)
+            .into_iter()
+            .flat_map(|&first| self.metadata().columns().iter().skip(first));
+        let chunk = chunks
+            .find(|chunk| chunk.column_path() == leaf.path() && shape(chunk.column_descr()) == shape(leaf));
+        chunk
+            .map(Some)
+            .ok_or_else(|| format!("its column {name:?} has another type"))
+            .at("use", &self.source.path)
     }
 
     /// `None` for a list, whose count of NULL includes the empty ones.

@@ -5,11 +5,16 @@ mod cells;
 mod combinations;
 mod group;
 mod page_index;
+mod pool;
 mod source;
 mod storage;
+mod unpacking;
+mod values;
 
 pub use addresses::Addresses;
 pub use cells::Cells;
 pub use combinations::Combinations;
 pub use group::Group;
+pub(crate) use pool::Pool;
 pub use source::Source;
+pub(crate) use values::NO_VALUE;

@@ -1,0 +1,49 @@
+//! How a merged file is cut into row groups and pages, and how each column is encoded.
+
+use parquet::basic::Encoding;
+
+use crate::Table;
+use crate::encode::Layout;
+
+/// DuckDB reads a whole row group to find one prefix, and every reader a footer that grows with their number.
+const GROUP_ROWS: usize = 64 * 1024;
+const INDEX_GROUP_ROWS: usize = 8 * 1024;
+/// bmplake reads a page of addresses for each probe, and a page of the other columns only where it finds a row.
+const ADDRESS_PAGE_ROWS: usize = 4 * 1024;
+const ROUTE_PAGE_ROWS: usize = 8 * 1024;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Table(Table),
+    Index,
+}
+
+impl Purpose {
+    pub(super) fn group_rows(self) -> usize {
+        if self == Self::Index { INDEX_GROUP_ROWS } else { GROUP_ROWS }
+    }
+
+    /// In the index a prefix has many rows together, which a reader passes over quickest by their dictionary key.
+    pub(super) fn layout(self, column: &str) -> Layout {
+        let is_routes = self == Self::Table(Table::Routes);
+        let knob = |name: &str, usual: i32| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
+        Layout {
+            encoding: match column {
+                "seq" => Encoding::DELTA_BINARY_PACKED,
+                "router_time" if knob("K_RT", 0) == 1 => Encoding::DELTA_BINARY_PACKED,
+                "raw" => Encoding::DELTA_LENGTH_BYTE_ARRAY,
+                "prefix" | "prefix_addr" if is_routes => Encoding::DELTA_BYTE_ARRAY,
+                _ => Encoding::RLE_DICTIONARY,
+            },
+            page_rows: match column {
+                "prefix_addr" if is_routes => ADDRESS_PAGE_ROWS,
+                _ if is_routes => knob("K_PAGE", ROUTE_PAGE_ROWS as i32) as usize,
+                _ => GROUP_ROWS,
+            },
+            zstd_level: if column == "raw" { knob("K_RAW", 1) } else { knob("K_LEVEL", 1) },
+            has_offset_index: is_routes,
+            has_page_bounds: is_routes && column == "prefix_addr",
+            has_bloom_filter: is_routes && column == "prefix",
+        }
+    }
+}
