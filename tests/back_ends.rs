@@ -1,29 +1,15 @@
 //! The choice between io_uring and epoll.
 
-use std::thread;
-
 use bmplake_wire::encode::Peer;
-use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
+use rustix::io::Errno;
 use serde_json::json;
 
-use crate::harness::{Archive, Io, PREFIX, Run, announce, monitor};
+use crate::harness::{Archive, Io, PREFIX, Run, announce, monitor, refusing};
 
 /// Runs `work` on a thread whose child processes are refused io_uring, as Docker refuses it.
 fn without_io_uring<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     const IO_URING_SETUP: i64 = 425;
-    const EPERM: u32 = 1;
-    let filter = SeccompFilter::new(
-        [(IO_URING_SETUP, Vec::new())].into(),
-        SeccompAction::Allow,
-        SeccompAction::Errno(EPERM),
-        std::env::consts::ARCH.try_into().unwrap(),
-    );
-    let program = BpfProgram::try_from(filter.unwrap()).unwrap();
-    let confined = || {
-        seccompiler::apply_filter(&program).unwrap();
-        work()
-    };
-    thread::scope(|scope| scope.spawn(confined).join().unwrap())
+    refusing(IO_URING_SETUP, Errno::PERM, work)
 }
 
 #[test]

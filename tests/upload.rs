@@ -10,25 +10,25 @@ use serde_json::json;
 
 use crate::harness::*;
 
-fn session(number: u8) -> Vec<u8> {
+pub(crate) fn session(number: u8) -> Vec<u8> {
     let peer = Peer::default();
     [initiation("r"), peer_up(&peer), monitor(&peer, &announce(&format!("10.{number}.0.0/16")))].concat()
 }
 
 /// The router's name is percent-encoded in paths.
-fn settings(directory: &Path) -> String {
+pub(crate) fn settings(directory: &Path) -> String {
     let router = "[[router]]\naddress = '127.0.0.1'\nname = 'Zürich/1%'";
     format!("[upload]\nurl = '{}'\ninterval = '20ms'\n{router}", directory.display())
 }
 
-fn upload(archive: &Archive, settings: &str) -> std::process::Command {
+pub(crate) fn upload(archive: &Archive, settings: &str) -> std::process::Command {
     let mut command = archive.command("upload");
     command.arg("--config").arg(archive.beside("upload.toml", settings));
     command
 }
 
 #[track_caller]
-fn assert_same_rows(shared: &Archive, local: &Archive, routes: usize) {
+pub(crate) fn assert_same_rows(shared: &Archive, local: &Archive, routes: usize) {
     assert_eq!(shared.rows("SELECT count(*) FROM routes"), json!([[routes]]));
     for table in Table::ALL {
         let sql = format!("SELECT md5(t::VARCHAR) FROM {} t ORDER BY ALL", table.name());
@@ -187,6 +187,7 @@ fn unusable_settings_are_refused() {
         ("", "nowhere to upload to"),
         ("[upload]\nurl = 'gs://lake'", "line 2: bad value"),
         ("[upload]\nurl = '/lake'\nendpoint = '127.0.0.1:1'", "line 3: bad value"),
+        ("[upload]\nurl = '/lake'\nchecksum = 'md5'", "line 3: bad value"),
         (&settings(local.path()), "is in the archive"),
         (bucket, "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"),
     ] {

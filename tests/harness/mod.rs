@@ -15,6 +15,7 @@ mod corpus;
 mod messages;
 mod past;
 mod program;
+mod seccomp;
 mod server;
 
 use std::io::{self, Write};
@@ -27,6 +28,7 @@ pub(crate) use corpus::{Stream, corpus_file, streams};
 pub(crate) use messages::*;
 pub(crate) use past::{DAY, PastSession, time};
 pub(crate) use program::{Run, bmplake, duckdb, installed};
+pub(crate) use seccomp::refusing;
 pub(crate) use server::Server;
 
 /// How long anything may take on a busy machine. No test passes or fails by speed.

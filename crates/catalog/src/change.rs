@@ -56,6 +56,10 @@ impl Change {
         self.added.iter().map(|entry| entry.bytes).sum()
     }
 
+    pub(crate) fn added_paths(&self) -> impl Iterator<Item = PathBuf> {
+        self.added.iter().map(|entry| self.root.join(entry.id.pending_path(&self.router)))
+    }
+
     pub fn removed_files(&self) -> usize {
         self.removed.len()
     }

@@ -11,8 +11,9 @@ use bmplake_tables::{At, Result};
 use jiff::civil::Date;
 use sha2::{Digest, Sha256};
 
+use crate::file_system::sync_file;
 use crate::layout::{FileId, Router};
-use crate::{listing, plan};
+use crate::listing;
 
 const DIRECTORY: &str = "prefix_index";
 const COVERS: &str = "covers.txt";
@@ -70,7 +71,8 @@ impl Bundle {
     pub fn install(root: &Path, built: &Path, covers: &[(Router, FileId)]) -> Result<()> {
         let lines = covers.iter().map(|(router, id)| format!("{}\n", id.path(router).display()));
         fs::write(built.join(COVERS), lines.collect::<String>()).at("write in", built)?;
-        plan::sync_archive(root)?;
+        let mut names = (0..BUCKETS).map(bucket_name).chain([COVERS.into(), ".".into()]);
+        names.try_for_each(|name| sync_file(&built.join(name))).at("sync", built)?;
         let last_day = covers.iter().map(|(_, id)| id.directory.date).max().unwrap_or_default();
         let path = root.join(DIRECTORY).join(format!("{last_day}-{}", uuid::Uuid::now_v7()));
         fs::create_dir_all(root.join(DIRECTORY)).and_then(|()| fs::rename(built, &path)).at("create", &path)

@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 use bmplake_tables::{At, Result, Table};
 
 use crate::catalog::Catalog;
+use crate::file_system::{FileSystem, sync_file};
 use crate::layout::Dataset;
 use crate::listing::files_below;
 use crate::locks::{lock_file, lock_publishing, other_owner};
@@ -20,10 +21,14 @@ use crate::reconcile::{Reconciled, reconcile};
 const WAITING: &str = "outbox/waiting";
 const SENDING: &str = "outbox/sending";
 const READY: &str = "outbox/version-1";
+const DESTINATIONS: &str = "outbox/destinations.json";
 /// So that no search for `*.parquet` finds a row twice.
 const EXTENSION: &str = "queued";
 /// Beyond this many directories, one sync of the file system is quicker than one for each.
 const SYNC_SINGLY: usize = 128;
+
+/// The directories that were uploaded to, each with the id of the marker that was left there.
+pub type Destinations = BTreeMap<PathBuf, String>;
 
 /// The right to empty an archive's outbox, which one process has at a time.
 pub struct Outbox {
@@ -89,9 +94,31 @@ impl Outbox {
                 link(root, &files.path(entry), &entry.id.path(&router))?;
             }
         }
-        rustix::fs::syncfs(&upkeep)?;
+        self.set_destinations(&self.destinations()?.unwrap_or_default())?;
+        FileSystem::open(root)?.sync([])?;
         File::create(root.join(READY))?.sync_all()?;
         File::open(root.join("outbox"))?.sync_all()
+    }
+
+    /// `None` for the outbox of a release that did not note them.
+    pub fn destinations(&self) -> Result<Option<Destinations>> {
+        let path = self.root.join(DESTINATIONS);
+        match fs::read(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            bytes => serde_json::from_slice(&bytes.at("read", &path)?).at("read", &path),
+        }
+    }
+
+    pub fn set_destinations(&self, destinations: &Destinations) -> Result<()> {
+        let path = self.root.join(DESTINATIONS);
+        let draft = path.with_extension("draft");
+        let write = || {
+            fs::write(&draft, serde_json::to_vec(destinations)?)?;
+            sync_file(&draft)?;
+            fs::rename(&draft, &path)?;
+            sync_file(&self.root.join("outbox"))
+        };
+        write().at("write", &path)
     }
 
     /// What an earlier pass left, as [`Self::take_waiting`] gives it.
@@ -140,7 +167,7 @@ fn link_staged<'a>(root: &Path, staged: impl Iterator<Item = (PathBuf, &'a PathB
         directories.extend(Path::new(WAITING).join(published).ancestors().skip(1).map(|up| root.join(up)));
     }
     if directories.len() > SYNC_SINGLY {
-        return Ok(rustix::fs::syncfs(File::open(root)?)?);
+        return FileSystem::open(root)?.sync(directories);
     }
     directories.iter().try_for_each(|directory| File::open(directory)?.sync_all())
 }

@@ -10,6 +10,8 @@ use bmplake_tables::{At, Result};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use crate::file_system::{FileSystem, sync_file};
+
 pub(crate) const DIRECTORY: &str = "upkeep";
 const PLAN: &str = "upkeep/plan";
 
@@ -53,8 +55,8 @@ pub(crate) fn read(root: &Path) -> Result<Vec<Swap>> {
 /// The plan, and all that was written before it, are durable on return.
 pub(crate) fn write(root: &Path, swaps: &[Swap]) -> Result<()> {
     let draft = root.join(DIRECTORY).join("draft");
-    fs::write(&draft, serde_json::to_vec(&Plan::V1(swaps.into())).at("write", &draft)?)
-        .at("write", &draft)?;
+    let bytes = serde_json::to_vec(&Plan::V1(swaps.into())).at("write", &draft)?;
+    fs::write(&draft, bytes).and_then(|()| sync_file(&draft)).at("write", &draft)?;
     sync_archive(root)?;
     fs::rename(&draft, root.join(PLAN)).at("write", &draft)?;
     sync_directory(&root.join(DIRECTORY))
@@ -67,8 +69,9 @@ pub(crate) fn remove(root: &Path) -> Result<()> {
     sync_directory(&root.join(DIRECTORY))
 }
 
+/// For names that were made or moved. It may miss an error in writing a file's bytes.
 pub(crate) fn sync_archive(root: &Path) -> Result<()> {
-    File::open(root).and_then(|directory| Ok(rustix::fs::syncfs(directory)?)).at("sync", root)
+    FileSystem::open(root).and_then(|file_system| file_system.sync([])).at("sync", root)
 }
 
 pub(crate) fn sync_directory(directory: &Path) -> Result<()> {

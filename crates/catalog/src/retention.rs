@@ -6,6 +6,7 @@ use std::path::Path;
 use bmplake_tables::{At, Result};
 use jiff::civil::Date;
 
+use crate::file_system::FileSystem;
 use crate::listing;
 
 const DIRECTORY: &str = "retention";
@@ -26,7 +27,7 @@ pub fn mark(root: &Path, first: Date) -> Result<()> {
     let write = || {
         fs::create_dir_all(&directory)?;
         File::create(directory.join(format!("{MARKER}{first}")))?;
-        rustix::fs::syncfs(File::open(&directory)?)?;
+        FileSystem::open(&directory)?.sync([root.into()])?;
         earlier.map_or(Ok(()), |earlier| fs::remove_file(directory.join(format!("{MARKER}{earlier}"))))
     };
     write().at("write in", &directory)

@@ -17,6 +17,7 @@ use uuid::Uuid;
 
 use crate::catalog::Catalog;
 use crate::change::Change;
+use crate::file_system::FileSystem;
 use crate::files::RouterFiles;
 use crate::layout::{Dataset, Directory, FileId, PENDING, PENDING_EXTENSION, Router};
 use crate::locks::await_readers;
@@ -29,20 +30,21 @@ const BURST: usize = 256;
 pub struct StagingDir {
     catalog: Catalog,
     path: PathBuf,
+    file_system: FileSystem,
 }
 
 impl StagingDir {
     /// Finishes the swaps that a crash left. The caller holds the upkeep lock.
     pub fn open(root: &Path) -> Result<Self> {
-        let staging = Self { catalog: Catalog::unpinned(root), path: root.join(plan::DIRECTORY) };
+        let file_system = FileSystem::open(root).at("open", root)?;
+        let staging =
+            Self { catalog: Catalog::unpinned(root), path: root.join(plan::DIRECTORY), file_system };
         fs::create_dir_all(&staging.path).at("create", &staging.path)?;
         if plan::was_interrupted(root) {
             swap::carry_out(root, &plan::read(root)?)?;
         }
         staging.clear_scratch()?;
-        let [one, other] = [staging.scratch()?, staging.scratch()?];
-        swap::exchange(&one, &other).at("exchange two directories (RENAME_EXCHANGE) in", root)?;
-        staging.clear_scratch()?;
+        swap::check_exchange(&staging.path)?;
         Ok(staging)
     }
 
@@ -57,7 +59,8 @@ impl StagingDir {
         let mut by_router = BTreeMap::<_, Vec<_>>::new();
         changes.iter().for_each(|change| by_router.entry(&change.router).or_default().push(change));
         if !changes.is_empty() {
-            plan::sync_archive(self.catalog.root())?;
+            let added = changes.iter().flat_map(Change::added_paths);
+            self.file_system.sync(added).at("sync", self.catalog.root())?;
         }
         by_router.into_iter().try_for_each(|(router, changes)| {
             self.catalog

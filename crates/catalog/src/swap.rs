@@ -65,6 +65,16 @@ fn exchange_once(root: &Path, swap: &Swap, tripwires: &Tripwires) -> io::Result<
     exchange(&built, &target).map(|()| true)
 }
 
-pub(crate) fn exchange(one: &Path, other: &Path) -> io::Result<()> {
+/// Fails where upkeep cannot work. Only one process at a time may try this in a directory.
+pub fn check_exchange(directory: &Path) -> Result<()> {
+    let pair = [".exchange-1", ".exchange-2"].map(|name| directory.join(name));
+    let made = pair.iter().try_for_each(|path| fs::create_dir_all(path).at("create", path));
+    let action = "exchange two directories (RENAME_EXCHANGE, which NFS and OpenZFS before 2.2 lack) in";
+    let exchanged = made.and_then(|()| exchange(&pair[0], &pair[1]).at(action, directory));
+    pair.iter().for_each(|path| drop(fs::remove_dir(path)));
+    exchanged
+}
+
+fn exchange(one: &Path, other: &Path) -> io::Result<()> {
     Ok(renameat_with(CWD, one, CWD, other, RenameFlags::EXCHANGE)?)
 }

@@ -19,6 +19,8 @@ use crate::config::Config;
 const TICK: Duration = Duration::from_secs(1);
 /// It yields to the collector, and still gets a third of a core that something else would fill.
 const NICENESS: i32 = 3;
+/// The `oom_score_adj` with which the kernel, out of memory, ends the child and not the collector.
+const KILL_FIRST: &str = "1000";
 
 /// What upkeep takes from the configuration. The child is told it, as the file may hold a change not yet meant.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -142,10 +144,12 @@ fn run_child(archive: &Path, policy: Policy, routers: Option<&[Unmerged]>) -> io
     Ok(String::from_utf8_lossy(&output.stdout).trim().into())
 }
 
-/// For the child: a lower priority, and no life after the collector's.
+/// For the child: a lower priority for processor and memory, and no life after the collector's.
 pub(crate) fn lower_priority() -> io::Result<()> {
     set_parent_process_death_signal(Some(Signal::KILL))?;
     // This fails where the collector's own is lower still.
     let _ = setpriority_process(None, NICENESS);
+    // Raising it needs no privilege, but a sandbox may hide the file.
+    let _ = std::fs::write("/proc/self/oom_score_adj", KILL_FIRST);
     Ok(())
 }

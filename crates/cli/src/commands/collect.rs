@@ -6,7 +6,7 @@ use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use bmplake_catalog::Outbox;
+use bmplake_catalog::{Outbox, check_exchange};
 use bmplake_collector::{Collector, DEFAULT_LISTENER, Listener, Running};
 use bmplake_ingest::{Progress, Store};
 use bmplake_sinks::upload::Uploader;
@@ -74,6 +74,11 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     let http = http.transpose().context("cannot serve HTTP")?;
     let running = collector.start(&store)?;
     let uploading = uploader.map(Uploader::start).transpose().context("cannot start uploading")?;
+    if config.upkeep_interval.is_some()
+        && let Err(error) = check_exchange(archive)
+    {
+        tracing::error!("upkeep will fail, so nothing is merged and retention frees no space: {error}");
+    }
     let upkeep =
         config.upkeep_interval.map(|every| start_upkeep(archive, &store, Policy::of(&at_start), every));
     let upkeep = upkeep.transpose().context("cannot start upkeep")?;

@@ -29,7 +29,7 @@ pub(crate) enum Command {
     /// Read every file, and name any damage
     Verify(compact::VerifyArgs),
     /// Send what is not uploaded yet to the bucket or directory that is configured
-    Upload,
+    Upload(upload::Args),
     /// Run SQL over the archive with DuckDB, or open its shell
     Query(query::Args),
     #[command(flatten)]
@@ -59,7 +59,7 @@ impl Command {
             Self::Compact(args) => compact::compact(args, &config),
             Self::Rebuild(args) => compact::rebuild(args, &config),
             Self::Verify(args) => compact::verify(args, &config.archive),
-            Self::Upload => upload::run(&config),
+            Self::Upload(args) => upload::run(args, &config),
             Self::Query(args) => query::run(args, &config.archive),
             Self::Question(command) => questions::run(command, &config.archive),
             Self::Export(args) => export::run(args, &config.archive),

@@ -7,8 +7,18 @@ use bmplake_sinks::upload::Uploader;
 
 use crate::config::Config;
 
-pub(crate) fn run(config: &Config) -> Result<()> {
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Upload to the directory from now on, although it lacks this archive's earlier uploads
+    #[arg(long)]
+    new_destination: bool,
+}
+
+pub(crate) fn run(args: Args, config: &Config) -> Result<()> {
     let mut uploader = Uploader::new(&config.archive, &config.upload)?
         .context("nowhere to upload to: give --config a file with `url` under [upload]")?;
+    if args.new_destination {
+        uploader.accept_new_destination();
+    }
     Ok(writeln!(io::stdout(), "uploaded {} files", uploader.pass()?)?)
 }

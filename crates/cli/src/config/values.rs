@@ -5,6 +5,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use bmplake_collector::{Backend, DnsName};
+use bmplake_sinks::upload::Checksums;
 use bmplake_wire::bmp::{Revision, TlvType};
 use ipnet::IpNet;
 use serde::de::{self, Deserialize, Deserializer};
@@ -176,6 +177,13 @@ value!(Region(String), "a region such as \"eu-central-1\"", |text| {
 value!(UseRole(bool), "\"keys\" or \"role\"", |text| match &*text.to_ascii_lowercase() {
     "keys" => Some(false),
     "role" => Some(true),
+    _ => None,
+});
+
+value!(Checksum(Checksums), "\"auto\", \"sha256\" or \"off\"", |text| match &*text.to_ascii_lowercase() {
+    "auto" => Some(Checksums::Auto),
+    "sha256" => Some(Checksums::On),
+    "off" => Some(Checksums::Off),
     _ => None,
 });
 

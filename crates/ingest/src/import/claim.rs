@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use bmplake_wire::text;
 use serde_json::{Value, json};
 
-use bmplake_catalog::{Incoming, Partition};
+use bmplake_catalog::{FileSystem, Incoming, Partition};
 
 const MARKER_VERSION: u32 = 1;
 
@@ -18,6 +18,7 @@ pub(super) struct Claim {
     root: PathBuf,
     staged: PathBuf,
     marker: File,
+    file_system: FileSystem,
     pub(super) is_committed: bool,
 }
 
@@ -33,8 +34,14 @@ impl Claim {
         marker.read_to_end(&mut content)?;
         // A marker that a crash tore committed nothing.
         let is_committed = serde_json::from_slice::<Value>(&content).is_ok();
-        let claim =
-            Self { root: root.into(), staged: imports.join(format!("{name}.staged")), marker, is_committed };
+        let file_system = FileSystem::open(&imports)?;
+        let claim = Self {
+            root: root.into(),
+            staged: imports.join(format!("{name}.staged")),
+            marker,
+            file_system,
+            is_committed,
+        };
         if !is_committed {
             claim.marker.set_len(0)?;
             claim.clear()?;
@@ -49,7 +56,7 @@ impl Claim {
     }
 
     pub(super) fn commit(&mut self, file: &str) -> io::Result<()> {
-        rustix::fs::syncfs(&self.marker)?;
+        self.file_system.sync(self.staged_files()?.iter().map(|file| self.root.join(&file.staged)))?;
         let at = jiff::Timestamp::now().to_string();
         let content = json!({ "version": MARKER_VERSION, "file": file, "imported_at": at });
         self.marker.write_all(content.to_string().as_bytes())?;
@@ -62,10 +69,14 @@ impl Claim {
         if !self.staged.try_exists()? {
             return Ok(false);
         }
-        let staged = self.staged.strip_prefix(&self.root).map_err(io::Error::other)?;
-        bmplake_catalog::publish(&self.root, &Incoming::all_below(&self.root, staged)?)?;
-        rustix::fs::syncfs(&self.marker)?;
+        bmplake_catalog::publish(&self.root, &self.staged_files()?)?;
+        self.file_system.sync([])?;
         self.clear().map(|()| true)
+    }
+
+    fn staged_files(&self) -> io::Result<Vec<Incoming>> {
+        let staged = self.staged.strip_prefix(&self.root).map_err(io::Error::other)?;
+        Ok(Incoming::all_below(&self.root, staged)?)
     }
 
     fn clear(&self) -> io::Result<()> {

@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rustix::fs::{Advice, fadvise};
 
 use super::error::StoreError;
-use bmplake_catalog::Incoming;
+use bmplake_catalog::{FileSystem, Incoming};
 use bmplake_journal::threads::wait_for_space;
 use bmplake_journal::{Rename, Segments};
 use bmplake_tables::Contents;
@@ -21,13 +22,14 @@ const SYNC_SINGLY: usize = 128;
 pub(super) struct Files {
     root: PathBuf,
     staging: PathBuf,
+    file_system: Arc<FileSystem>,
 }
 
 impl Files {
     /// Makes the directories, and takes the lock that keeps other collectors out while the file is open.
     pub(super) fn claim(root: &Path) -> Result<(Self, File), StoreError> {
-        let files = Self { root: root.to_owned(), staging: root.join(STAGING) };
-        for directory in [root, &files.staging, files.segments().directory()] {
+        let staging = root.join(STAGING);
+        for directory in [root, &staging, Segments::of_archive(root).directory()] {
             wait_for_space("create the archive", || fs::create_dir_all(directory))
                 .map_err(StoreError::at("create", directory))?;
         }
@@ -39,7 +41,8 @@ impl Files {
             TryLockError::Error(error) => StoreError::at("lock", &path)(error),
         })?;
         File::open(root).and_then(|root| root.sync_all()).map_err(StoreError::at("sync", root))?;
-        Ok((files, lock))
+        let file_system = FileSystem::open(&staging).map_err(StoreError::at("open", &staging))?.into();
+        Ok((Self { root: root.to_owned(), staging, file_system }, lock))
     }
 
     pub(super) fn root(&self) -> &Path {
@@ -103,7 +106,7 @@ impl Files {
     /// Syncs these files or directories, and the staging directory.
     fn sync(&self, paths: BTreeSet<PathBuf>) -> io::Result<()> {
         if paths.len() > SYNC_SINGLY {
-            return Ok(rustix::fs::syncfs(File::open(&self.staging)?)?);
+            return self.file_system.sync(paths);
         }
         for path in paths.iter().chain([&self.staging]) {
             let file = File::open(path).map_err(naming(path))?;

@@ -3,10 +3,10 @@
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use bmplake_catalog::CollectorRecord;
-use object_store::path::Path as Key;
-use object_store::{ObjectStore, ObjectStoreExt};
+
+use super::destination::Destination;
 
 /// The record of the archive's own collector, with time allowed for uploads that are `interval` apart.
 pub(super) fn read(archive: &Path, interval: Duration) -> Result<Option<CollectorRecord>> {
@@ -17,24 +17,23 @@ pub(super) fn read(archive: &Path, interval: Duration) -> Result<Option<Collecto
 }
 
 /// Adds the sessions of `record` to the copy's, whose times stay as they are.
-pub(super) async fn send_sessions(store: &dyn ObjectStore, record: &CollectorRecord) -> Result<()> {
+pub(super) async fn send_sessions(destination: &Destination, record: &CollectorRecord) -> Result<()> {
     // S3 answers 403 for a missing key unless listing is allowed, so any error means that there is none.
-    let bytes = async { store.get(&key(record)).await?.bytes().await }.await;
+    let bytes = destination.read(&key(record)).await;
     match bytes.ok().and_then(|bytes| CollectorRecord::from_json(&bytes)) {
         Some(stored) if stored.sessions.is_superset(&record.sessions) => Ok(()),
         Some(mut stored) => {
             stored.sessions.extend(&record.sessions);
-            send(store, &stored).await
+            send(destination, &stored).await
         }
-        None => send(store, record).await,
+        None => send(destination, record).await,
     }
 }
 
-pub(super) async fn send(store: &dyn ObjectStore, record: &CollectorRecord) -> Result<()> {
-    let key = key(record);
-    store.put(&key, record.to_json().into()).await.map(drop).with_context(|| format!("cannot upload {key}"))
+pub(super) async fn send(destination: &Destination, record: &CollectorRecord) -> Result<()> {
+    destination.write(&key(record), record.to_json()).await
 }
 
-fn key(record: &CollectorRecord) -> Key {
-    record.path().to_string_lossy().as_ref().into()
+fn key(record: &CollectorRecord) -> String {
+    record.path().to_string_lossy().into()
 }

@@ -12,13 +12,30 @@ pub struct Settings {
     pub endpoint: Option<String>,
     pub region: String,
     pub use_role: bool,
+    pub checksums: Checksums,
     pub interval: Duration,
+}
+
+/// Whether uploads to a bucket carry a SHA-256.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Checksums {
+    /// Unless the store refuses it.
+    Auto,
+    On,
+    Off,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         let interval = Duration::from_secs(10);
-        Self { url: None, endpoint: None, region: "us-east-1".into(), use_role: false, interval }
+        Self {
+            url: None,
+            endpoint: None,
+            region: "us-east-1".into(),
+            use_role: false,
+            checksums: Checksums::Auto,
+            interval,
+        }
     }
 }
 

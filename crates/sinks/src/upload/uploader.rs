@@ -3,16 +3,17 @@
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
-use std::{fs, io, thread};
+use std::{fs, io, mem, thread};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use bmplake_catalog::{Outbox, Queued};
 use bmplake_ingest::metrics::{Counter, Gauge, register};
-use object_store::ObjectStoreExt;
 use tokio::runtime::{self, Runtime};
 
-use super::settings::Settings;
-use super::target::Target;
+use super::bucket::Bucket;
+use super::destination::Destination;
+use super::marker::MarkedShare;
+use super::settings::{Checksums, Settings, Url};
 use super::{record, send};
 
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(60);
@@ -28,6 +29,25 @@ pub struct Uploader {
     has_sent_views: bool,
 }
 
+enum Target {
+    Bucket { bucket: Bucket, without_checksums: Option<Bucket> },
+    Directory { path: PathBuf, is_new: bool },
+}
+
+impl Target {
+    fn new(url: &Url, settings: &Settings) -> Result<Self> {
+        let (name, prefix) = match url {
+            Url::Directory(path) => return Ok(Self::Directory { path: path.clone(), is_new: false }),
+            Url::Bucket { name, prefix } => (name, prefix),
+        };
+        let bucket = |has_checksums| Bucket::new(name, prefix, settings, has_checksums);
+        Ok(Self::Bucket {
+            bucket: bucket(settings.checksums != Checksums::Off)?,
+            without_checksums: (settings.checksums == Checksums::Auto).then(|| bucket(false)).transpose()?,
+        })
+    }
+}
+
 impl Uploader {
     /// `None` if uploading is off.
     pub fn new(archive: &Path, settings: &Settings) -> Result<Option<Self>> {
@@ -41,11 +61,50 @@ impl Uploader {
         }))
     }
 
+    /// The next pass takes a directory for the destination even if it lacks the earlier uploads.
+    pub fn accept_new_destination(&mut self) {
+        if let Target::Directory { is_new, .. } = &mut self.target {
+            *is_new = true;
+        }
+    }
+
     /// Sends all that is queued, and returns how many files that was.
     pub fn pass(&mut self) -> Result<usize> {
         let outbox = Outbox::open(&self.archive)
             .with_context(|| format!("cannot open the outbox of {}", self.archive.display()))?;
-        let store = self.target.reach(&self.archive)?;
+        let (destination, fallback) = match &mut self.target {
+            Target::Bucket { bucket, without_checksums } => {
+                // From here on it is known that no directory was uploaded to, should the `url` change to one.
+                if outbox.destinations()?.is_none() {
+                    outbox.set_destinations(&Default::default())?;
+                }
+                (Destination::Bucket(bucket.clone()), without_checksums.clone())
+            }
+            Target::Directory { path, is_new } => {
+                let real = path.canonicalize().with_context(|| format!("cannot reach {}", path.display()))?;
+                ensure!(
+                    !real.starts_with(self.archive.canonicalize()?),
+                    "{} is in the archive",
+                    real.display()
+                );
+                (Destination::Share(MarkedShare::reach(path, &outbox, mem::take(is_new))?.into()), None)
+            }
+        };
+        match (self.send(&outbox, &destination), fallback) {
+            // Stores that lack checksums share no error code, but name the header or the algorithm.
+            (Err(error), Some(bucket))
+                if error.root_cause().to_string().to_lowercase().contains("checksum") =>
+            {
+                let files = self.send(&outbox, &Destination::Bucket(bucket.clone()))?;
+                tracing::info!("the store refuses checksums, so uploads go without them");
+                self.target = Target::Bucket { bucket, without_checksums: None };
+                Ok(files)
+            }
+            (outcome, _) => outcome,
+        }
+    }
+
+    fn send(&mut self, outbox: &Outbox, destination: &Destination) -> Result<usize> {
         // Read before the files are taken and sent after them, so that the copy has all that it vouches for.
         let mut vouched = record::read(&self.archive, self.interval)?;
         self.runtime.block_on(async {
@@ -56,20 +115,20 @@ impl Uploader {
                 {
                     let vouched = vouched.get_or_insert_with(|| latest.clone());
                     vouched.sessions.extend(latest.sessions);
-                    record::send_sessions(&*store, vouched).await?;
+                    record::send_sessions(destination, vouched).await?;
                 }
-                send::sessions(&store, files).await
+                send::sessions(destination, files).await
             };
             let earlier = send_files(outbox.unfinished()?).await?;
             let later = send_files(outbox.take_waiting()?).await?;
             if !self.has_sent_views
                 && let Ok(views) = fs::read(self.archive.join("views.sql"))
             {
-                store.put(&"views.sql".into(), views.into()).await.context("cannot upload views.sql")?;
+                destination.write("views.sql", views).await?;
                 self.has_sent_views = true;
             }
             if let Some(vouched) = &vouched {
-                record::send(&*store, vouched).await?;
+                record::send(destination, vouched).await?;
             }
             Ok(earlier + later)
         })
