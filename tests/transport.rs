@@ -89,6 +89,23 @@ fn a_passive_router_is_dialled_until_it_answers_and_again_after_its_session() {
 }
 
 #[test]
+fn a_proxy_header_without_an_ip_address_leaves_the_proxys_own() {
+    let archive = Archive::new();
+    let collector = archive.collector().config(&format!("{LISTENER}proxy_from = ['127.0.0.2']")).start();
+    let unix = format!("213100d8{}", "00".repeat(216));
+    // LOCAL with families that do not fit its length or are unknown, then PROXY with UNSPEC and UNIX.
+    let headers = ["20110000", "20210003aabbcc", "20ff0000", "21000000", "21000002aabb", &unix];
+    for header in headers {
+        collector.send("127.0.0.2", &[hex(&format!("{PROXY_V2}{header}")), initiation("a")].concat());
+    }
+    collector.stop();
+    assert_eq!(
+        archive.rows("SELECT router, count(*), count(error) FROM messages GROUP BY 1"),
+        json!([["127.0.0.2", headers.len(), 0]])
+    );
+}
+
+#[test]
 fn only_a_trusted_proxy_says_who_the_router_is() {
     let config = format!(
         "[collector]\nallow = ['192.0.2.1', '2001:db8::/32', '127.0.0.3']\n{LISTENER}proxy_from = ['127.0.0.2']\n\

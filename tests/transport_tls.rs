@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
 use serde_json::json;
 use tempfile::TempDir;
@@ -42,6 +43,21 @@ impl Certificates {
         self.0.path().join(name)
     }
 
+    /// Newer OpenSSL issues only version 3. The version is checked before the signature, which this breaks.
+    fn make_version_1(&self, name: &str) {
+        let (pem, der) = (self.file(&format!("{name}.pem")), self.file(&format!("{name}.der")));
+        let mut bytes = CertificateDer::from_pem_file(&pem).unwrap().to_vec();
+        let version = bytes.windows(5).position(|field| field == hex("a003020102")).unwrap();
+        bytes[version + 4] = 0;
+        std::fs::write(&der, bytes).unwrap();
+        Command::new("openssl")
+            .args(["x509", "-inform", "der", "-in"])
+            .arg(der)
+            .arg("-out")
+            .arg(pem)
+            .succeeds();
+    }
+
     fn listener(&self) -> String {
         let (certificate, key) = (self.file("collector.pem"), self.file("collector.key"));
         format!("{LISTENER}tls_certificate = {certificate:?}\ntls_key = {key:?}\n")
@@ -56,7 +72,10 @@ impl Certificates {
         let config = match identity {
             Some(name) => {
                 let key = PrivateKeyDer::from_pem_file(self.file(&format!("{name}.key"))).unwrap();
-                config.with_client_auth_cert(vec![certificate(name)], key).unwrap()
+                // This way the client does not check its own certificate.
+                let key = config.crypto_provider().key_provider.load_private_key(key).unwrap();
+                let identity = CertifiedKey::new(vec![certificate(name)], key);
+                config.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity)))
             }
             None => config.with_no_client_auth(),
         };
@@ -138,4 +157,23 @@ fn a_bad_file_stops_the_start_and_is_named() {
         let error = Archive::new().collector().config(&config).command().fails_with(1);
         assert!(error.contains(&format!("{bad}\": {why}")), "{error}");
     }
+}
+
+#[test]
+fn a_version_1_certificate_is_blamed_with_its_cure() {
+    let Some(certificates) = Certificates::new() else { return };
+    let (archive, advice) = (Archive::new(), "the certificate must be X.509 version 3");
+    let config = format!("{}tls_client_ca = {:?}", certificates.listener(), certificates.file("ca.pem"));
+    certificates.make_version_1("edge1");
+    let mut collector = archive.collector().config(&config).start();
+    certificates.attempt(collector.connect("127.0.0.1").0, Some("edge1"));
+    collector.await_log(advice);
+    collector.stop();
+
+    certificates.make_version_1("collector");
+    let error = archive.collector().config(&config).command().fails_with(1);
+    assert!(
+        error.contains("tls_certificate") && error.contains(&format!("collector.pem\": {advice}")),
+        "{error}"
+    );
 }

@@ -11,7 +11,7 @@ const V1_LONGEST: usize = 107;
 const V2_FIXED: usize = 16;
 
 /// Takes the header and not a byte more, so that any back end can go on from there. Gives the router's
-/// address, or `None` if the proxy speaks for itself, as in a health check.
+/// address, or `None` if the header names no IP address, as in a health check.
 pub(crate) async fn read_source(socket: &mut (impl AsyncRead + Unpin)) -> io::Result<Option<SocketAddr>> {
     let mut header = vec![0; v1::PROTOCOL_PREFIX.len()];
     socket.read_exact(&mut header).await?;
@@ -33,13 +33,17 @@ pub(crate) async fn read_source(socket: &mut (impl AsyncRead + Unpin)) -> io::Re
     extend(&mut header, V2_FIXED, socket).await?;
     let rest = u16::from_be_bytes([header[V2_FIXED - 2], header[V2_FIXED - 1]]);
     extend(&mut header, V2_FIXED + usize::from(rest), socket).await?;
-    let header = v2::Header::try_from(&header[..]).map_err(io::Error::other)?;
-    match (header.command, header.addresses) {
-        (v2::Command::Local, _) => Ok(None),
-        (_, v2::Addresses::IPv4(ends)) => Ok(Some((ends.source_address, ends.source_port).into())),
-        (_, v2::Addresses::IPv6(ends)) => Ok(Some((ends.source_address, ends.source_port).into())),
-        _ => Err(io::Error::other("it names no IP address")),
+    // A LOCAL header's family and addresses must be ignored (proxy-protocol.txt, 2.2), and `ppp` checks them.
+    if header.strip_prefix(v2::PROTOCOL_PREFIX).and_then(<[_]>::first)
+        == Some(&(v2::Version::Two | v2::Command::Local))
+    {
+        return Ok(None);
     }
+    Ok(match v2::Header::try_from(&header[..]).map_err(io::Error::other)?.addresses {
+        v2::Addresses::IPv4(ends) => Some((ends.source_address, ends.source_port).into()),
+        v2::Addresses::IPv6(ends) => Some((ends.source_address, ends.source_port).into()),
+        v2::Addresses::Unspecified | v2::Addresses::Unix(_) => None,
+    })
 }
 
 async fn extend(header: &mut Vec<u8>, to: usize, socket: &mut (impl AsyncRead + Unpin)) -> io::Result<()> {

@@ -33,6 +33,14 @@ impl Backend {
         }
     }
 
+    /// Comes before each read by readiness, since a flooding router is always readable.
+    pub(super) async fn let_others_read(self) {
+        match self {
+            Self::Uring => uring::take_turn().await,
+            Self::Epoll => tokio::task::yield_now().await,
+        }
+    }
+
     /// Runs `work`, which may spawn local tasks, on a new runtime on this thread.
     pub(crate) fn block_on<T>(self, work: impl Future<Output = T>) -> io::Result<T> {
         match self {

@@ -10,7 +10,8 @@ use super::{tls, uring};
 pub(crate) enum Stream {
     Uring(uring::Stream),
     Epoll(tokio::net::TcpStream),
-    Tls(Box<tls::Stream>),
+    /// With the back end that its shard runs on.
+    Tls(Box<tls::Stream>, Backend),
 }
 
 impl Stream {
@@ -33,25 +34,27 @@ impl Stream {
         match self {
             Self::Uring(stream) => stream.read(buffer).await,
             Self::Epoll(stream) => (read_when_ready(stream, &mut buffer).await, buffer),
-            Self::Tls(stream) => (stream.read(&mut buffer).await, buffer),
+            Self::Tls(stream, backend) => {
+                backend.let_others_read().await;
+                (stream.read(&mut buffer).await, buffer)
+            }
         }
     }
 
     /// Bytes that have reached this host and are yet to be read.
     pub(crate) fn unread(&self) -> u64 {
-        let decrypted = if let Self::Tls(stream) = self { stream.decrypted() } else { 0 };
+        let decrypted = if let Self::Tls(stream, _) = self { stream.decrypted() } else { 0 };
         rustix::io::ioctl_fionread(self).unwrap_or(0) + decrypted as u64
     }
 
     /// Whether the socket is all there is to it, so that another shard can take over.
     pub(crate) fn can_move(&self) -> bool {
-        !matches!(self, Self::Tls(_))
+        !matches!(self, Self::Tls(..))
     }
 }
 
 async fn read_when_ready(stream: &tokio::net::TcpStream, buffer: &mut Vec<u8>) -> io::Result<usize> {
-    // A flooding router is always readable. With io_uring, waiting for the completion lets others run.
-    tokio::task::yield_now().await;
+    Backend::Epoll.let_others_read().await;
     loop {
         stream.readable().await?;
         match stream.try_read_buf(buffer) {
@@ -66,7 +69,35 @@ impl AsFd for Stream {
         match self {
             Self::Uring(stream) => stream.as_fd(),
             Self::Epoll(stream) => stream.as_fd(),
-            Self::Tls(stream) => stream.as_fd(),
+            Self::Tls(stream, _) => stream.as_fd(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+    use std::net::TcpListener;
+
+    use super::*;
+
+    #[test]
+    fn a_plain_session_is_read_between_the_turns_of_a_tls_flood() {
+        for backend in [Backend::choose(None).unwrap(), Backend::Epoll] {
+            let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+            let mut router = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+            router.write_all(b"bmp").unwrap();
+            let (socket, _) = listener.accept().unwrap();
+            socket.peek(&mut [0]).unwrap();
+            let was_read = backend.block_on(async {
+                let stream = Stream::new(backend, socket).unwrap();
+                let plain = tokio::task::spawn_local(async move { stream.read(Vec::with_capacity(3)).await });
+                for _ in 0..100 {
+                    backend.let_others_read().await;
+                }
+                plain.is_finished()
+            });
+            assert!(was_read.unwrap(), "{backend}");
         }
     }
 }

@@ -13,6 +13,7 @@ use rustls::{RootCertStore, ServerConfig, ServerConnection};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 
+use super::certificate_error;
 use crate::{Error, Tls};
 
 /// Reads a listener's files.
@@ -20,6 +21,13 @@ pub(crate) fn acceptor(tls: &Tls) -> Result<TlsAcceptor, Error> {
     #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but keeps the build simple")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let chain = certificates(&tls.certificate).map_err(unusable("tls_certificate", &tls.certificate))?;
+    // Otherwise its faults would show only when it is held against the key.
+    chain
+        .first()
+        .map(ParsedCertificate::try_from)
+        .transpose()
+        .map_err(|error| certificate_error::explain(&error))
+        .map_err(unusable("tls_certificate", &tls.certificate))?;
     let key = PrivateKeyDer::from_pem_file(&tls.key)
         .map_err(|error| explain(error, "unencrypted private key"))
         .map_err(unusable("tls_key", &tls.key))?;
@@ -77,7 +85,8 @@ pub(crate) struct Stream {
 
 impl Stream {
     pub(crate) async fn accept(acceptor: &TlsAcceptor, socket: TcpStream) -> io::Result<Self> {
-        let (socket, tls) = acceptor.accept(socket).await?.into_inner();
+        let (socket, tls) =
+            acceptor.accept(socket).await.map_err(certificate_error::explain_handshake)?.into_inner();
         Ok(Self { socket, tls: tls.into(), failure: None.into() })
     }
 
@@ -99,8 +108,6 @@ impl Stream {
         if let Some(error) = self.failure.take() {
             return Err(error);
         }
-        // A flooding router is always readable.
-        tokio::task::yield_now().await;
         loop {
             match self.fill(buffer) {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {

@@ -23,6 +23,14 @@ pub(super) fn block_on<T>(work: impl Future<Output = T>) -> io::Result<T> {
     Ok(tokio_uring::Runtime::new(&builder)?.block_on(work))
 }
 
+/// tokio-uring submits reads only when its thread parks. A task that yields keeps it from parking, and one that
+/// waits for the ring does not.
+pub(super) async fn take_turn() {
+    if tokio_uring::no_op().await.is_err() {
+        tokio::task::yield_now().await;
+    }
+}
+
 pub(crate) struct Stream(tokio_uring::net::TcpStream);
 
 impl Stream {

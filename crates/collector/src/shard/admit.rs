@@ -16,7 +16,7 @@ use super::shared::ListenerConfig;
 use super::state::Shard;
 use crate::io::{Stream, tls};
 use crate::session::Session;
-use crate::{Listener, listen, proxy};
+use crate::{Backend, Listener, listen, proxy};
 
 /// At shutdown, a handshake may be all that stands before bytes that have already arrived.
 const SHUTDOWN_HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(1);
@@ -92,7 +92,9 @@ impl Shard {
                 self.check_allowed(*source)?;
             }
             if let Some(acceptor) = &config.tls {
-                return timeout(limit, secure(acceptor, early)).await.map_err(|_| Refusal::Slow)?;
+                return timeout(limit, secure(acceptor, early, self.backend))
+                    .await
+                    .map_err(|_| Refusal::Slow)?;
             }
             socket = early.into_std()?;
         }
@@ -110,7 +112,8 @@ impl Shard {
         let source = SocketAddr::new(source.ip().to_canonical(), source.port());
         let settings = Arc::clone(&self.shared.latest.borrow());
         let demanded = settings.routers.get(&source.ip()).and_then(|router| router.certificate_name.as_ref());
-        if let Some(name) = demanded.filter(|name| !matches!(stream, Stream::Tls(tls) if tls.proves(name))) {
+        if let Some(name) = demanded.filter(|name| !matches!(stream, Stream::Tls(tls, _) if tls.proves(name)))
+        {
             return Err(Refusal::Unproven(name.clone()));
         }
         Ok(Session::start(
@@ -129,12 +132,16 @@ async fn proxied_source(socket: &mut tokio::net::TcpStream) -> Result<Option<Soc
     proxy::read_source(socket).await.map_err(Refusal::Proxy)
 }
 
-async fn secure(acceptor: &TlsAcceptor, socket: tokio::net::TcpStream) -> Result<Option<Stream>, Refusal> {
+async fn secure(
+    acceptor: &TlsAcceptor,
+    socket: tokio::net::TcpStream,
+    backend: Backend,
+) -> Result<Option<Stream>, Refusal> {
     if leaves_silently(&socket).await {
         return Ok(None);
     }
     let stream = tls::Stream::accept(acceptor, socket).await.map_err(Refusal::Tls)?;
-    Ok(Some(Stream::Tls(Box::new(stream))))
+    Ok(Some(Stream::Tls(Box::new(stream), backend)))
 }
 
 /// Waits for the next byte or the end.
