@@ -1,6 +1,7 @@
 -- Sessions that were open together report the same flaps. So this is the greatest sum over sessions that were not.
 CREATE OR REPLACE MACRO bmplake_flaps(spans) AS coalesce(list_reduce(
-    list_sort(spans).apply(lambda span: [span]),
+    -- Before 2.0, DuckDB binds a new macro with an untyped NULL, which has no fields.
+    list_sort(spans::STRUCT(until TIMESTAMPTZ, since TIMESTAMPTZ, flaps BIGINT)[]).apply(lambda span: [span]),
     lambda sums, next: sums || [{
         until: next[1].until,
         since: next[1].since,
