@@ -130,6 +130,18 @@ fn json_is_one_array_of_objects_with_real_lists_and_numbers() {
 }
 
 #[test]
+fn numbers_beyond_64_bits_and_long_decimals_keep_their_digits() {
+    let sql = "SELECT sum(9223372036854775807) AS sum, [-sum] AS list,
+        12345678901234567890.123456789 AS decimal FROM range(3)";
+    for format in ["json", "csv", "table"] {
+        let text = print(&Archive::new(), format, sql);
+        assert_eq!(text.matches("27670116110564327421").count(), 2, "{text}");
+        assert!(text.contains("[-27670116110564327421]"), "{text}");
+        assert!(text.contains("12345678901234567890.123456789"), "{text}");
+    }
+}
+
+#[test]
 fn a_table_aligns_its_columns_and_counts_its_rows() {
     let sql = "FROM (VALUES ('東京', 5, [1, 2]), ('Zürich', 1000, NULL)) t(site, n, path)";
     assert_eq!(
@@ -223,6 +235,35 @@ fn without_duckdb_a_query_says_how_to_get_it() {
     let error =
         command.arg("SELECT 1").env_remove("BMPLAKE_DUCKDB").env("PATH", archive.path()).fails_with(1);
     assert!(error.contains("pip install duckdb-cli") && error.contains("BMPLAKE_DUCKDB"), "{error}");
+}
+
+#[test]
+fn a_duckdb_that_is_too_old_is_named_when_a_query_fails() {
+    for (version, expected) in [("v1.2.2", "needs DuckDB 1.4.2 or later"), ("v1.10.0", "Parser Error")] {
+        let archive = Archive::new();
+        let script = format!(
+            "#!/bin/sh\n[ $1 = --version ] && exec echo {version} 7c039464e4\necho Parser Error >&2; exit 1"
+        );
+        // A file that this process wrote cannot be run while another thread's fork still has it open.
+        let source = archive.beside("old.sh", script);
+        std::process::Command::new("install").args([&source, &source.with_extension("")]).succeeds();
+        let mut query = archive.command("query");
+        let error = query.arg("FROM rib").env("BMPLAKE_DUCKDB", source.with_extension("")).fails_with(1);
+        assert!(error.contains(expected), "{error}");
+    }
+}
+
+#[test]
+fn the_views_file_refuses_a_duckdb_that_is_too_old() {
+    let archive = archived(&[initiation("r")]);
+    let load_as = |version| {
+        let mut command = duckdb();
+        let pretend = format!("CREATE MACRO version() AS '{version}'");
+        command.current_dir(archive.path()).args(["-bail", "-c", &pretend, "-c", ".read views.sql"]);
+        command
+    };
+    assert!(load_as("v1.4.1").fails_with(1).contains("needs DuckDB 1.4.2 or later, and this is v1.4.1"));
+    load_as("v1.4.2").succeeds();
 }
 
 #[test]

@@ -18,6 +18,12 @@ pub enum Error {
         program.display()
     )]
     NotInstalled { program: PathBuf },
+    #[error(
+        "SQL needs DuckDB {needed} or later, and {} is {version}\n\
+         Upgrade it, or set BMPLAKE_DUCKDB to the path of a newer one.",
+        program.display()
+    )]
+    TooOld { program: PathBuf, version: String, needed: String },
     #[error("cannot run {}", program.display())]
     Start { program: PathBuf, source: io::Error },
     #[error("the archive has no {kind} {name:?}{}", suggest(near))]

@@ -17,6 +17,7 @@ mod names;
 pub mod output;
 mod pinned;
 mod process;
+mod program;
 mod question;
 mod relation;
 mod relations;

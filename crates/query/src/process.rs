@@ -1,11 +1,11 @@
 //! One run of the DuckDB program, over a script or as a shell.
 
 use std::io::{self, BufReader, Read, Write};
-use std::path::PathBuf;
 use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{Sender, channel};
 use std::thread::{self, JoinHandle};
 
+use crate::program::{check_version, program};
 use crate::scratch::Scratch;
 use crate::{Error, memory, sql};
 
@@ -15,10 +15,6 @@ pub(crate) struct Process {
     scratch: Scratch,
     pub(crate) output: BufReader<ChildStdout>,
     complaints: Option<JoinHandle<Vec<u8>>>,
-}
-
-fn program() -> PathBuf {
-    std::env::var_os("BMPLAKE_DUCKDB").filter(|path| !path.is_empty()).unwrap_or("duckdb".into()).into()
 }
 
 fn start_error(source: io::Error) -> Error {
@@ -46,6 +42,7 @@ fn limits(scratch: &Scratch) -> String {
 
 /// Runs `setup`, and then leaves the terminal to DuckDB.
 pub(crate) fn shell(setup: &str) -> Result<ExitStatus, Error> {
+    check_version()?;
     let mut scratch = Scratch::new();
     let mut command = Command::new(program());
     let mut child = command.args(["-cmd", &limits(&scratch), "-cmd", setup]).spawn().map_err(start_error)?;
@@ -104,6 +101,10 @@ impl Process {
         self.scratch.set_user(None);
         if status.success() {
             return Ok(());
+        }
+        // Only now, so that a query that works pays for no second process.
+        if status.code().is_some() {
+            check_version()?;
         }
         let complaints = self.complaints.take().and_then(|reader| reader.join().ok()).unwrap_or_default();
         let complaints = String::from_utf8_lossy(&complaints);
