@@ -29,7 +29,8 @@ groups:
         labels: {severity: warning}
         annotations: {summary: Files wait for an upload that fails. The log has the cause.}
       - alert: BmplakeUpkeepFails
-        expr: increase(bmplake_upkeep_failures_total[3h]) > 1
+        # increase() extrapolates, so one failure counts as a little more than 1.
+        expr: increase(bmplake_upkeep_failures_total[3h]) > 1.5
         labels: {severity: warning}
         annotations: {summary: Compaction or retention keeps failing. The log has the cause.}
       - alert: BmplakeUpkeepLags
@@ -42,6 +43,10 @@ groups:
         labels: {severity: warning}
         annotations: {summary: No router is connected.}
       - alert: BmplakeDecodingErrors
-        expr: increase(bmplake_errors_total[15m]) > 0
+        # A router's series starts above 0 if its first table dump has errors, and increase() misses those.
+        expr: >-
+          increase(bmplake_errors_total[15m]) > 0
+          or (bmplake_errors_total > 0 unless bmplake_errors_total offset 15m)
         labels: {severity: info}
-        annotations: {summary: "Messages from {{ $labels.router }} could not be decoded."}
+        annotations:
+          summary: Messages from {{ $labels.router }}, instance {{ $labels.bgp_instance }}, could not be decoded.

@@ -37,7 +37,9 @@ fn counters_and_status_move_before_a_flush() {
     let mut router = collector.connect("127.0.0.2");
     for count in 1..=2 {
         router.send(&initiation("r1"));
-        let sample = format!("bmplake_messages_total{{router=\"a\\\"b\",instance=\"_base\"}} {count}\n");
+        let sample = format!(
+            "bmplake_messages_total{{router=\"a\\\"b\",instance=\"_base\",bgp_instance=\"_base\"}} {count}\n"
+        );
         await_text(&address, "/metrics", &sample);
     }
     assert!(!get(&address, "/metrics").contains("bmplake_oldest_unwritten_age_seconds 0.0\n"));
@@ -62,7 +64,7 @@ fn routes_refusals_and_a_failing_upload_are_counted() {
     collector.connect("127.0.0.3").await_close();
     collector.send("127.0.0.2", &monitor_hex(&Peer::default(), "", "08 0a  08 0b  08 0c"));
     for sample in [
-        "bmplake_routes_total{router=\"127.0.0.2\",instance=\"_base\"} 3\n",
+        "bmplake_routes_total{router=\"127.0.0.2\",instance=\"_base\",bgp_instance=\"_base\"} 3\n",
         "bmplake_refused_connections_total 1\n",
         // Those of sessions, messages and routes.
         "bmplake_outbox_files 3\n",

@@ -1,9 +1,10 @@
-"""Prometheus's own tool accepts the example alerts and the live metrics."""
+"""Prometheus's own tool accepts the live metrics, and the example alerts fire when they should."""
 
 import socket
 import struct
 import subprocess
 from http.client import HTTPConnection
+from pathlib import Path
 
 from .check import Check, Context, Failure, wait_until
 from .collector import Collector
@@ -32,6 +33,9 @@ def run(context: Context) -> None:
             output("promtool", "check", "rules", ROOT / "config/alerts.yml").strip().splitlines()[-1].strip()
         )
 
+    def cases() -> str:
+        return output("promtool", "test", "rules", Path(__file__).with_name("alert_cases.yml")).split()[-1]
+
     def metrics() -> str:
         text = scrape(port)
         if b'bmplake_messages_total{router="edge' not in text:
@@ -44,6 +48,7 @@ def run(context: Context) -> None:
         return f"{text.count(b'# TYPE')} metrics"
 
     context.expect("promtool accepts the alert rules", rules)
+    context.expect("the alerts fire when they should", cases)
     port = free_port()
     collector = Collector(context, '[collector]\nname_routers_by = "sys-name"', http=f"127.0.0.1:{port}")
     wait_until(lambda: scrape(port))

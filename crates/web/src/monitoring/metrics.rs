@@ -23,9 +23,11 @@ fn of_store(monitor: &Monitor) -> Registry {
     let figures = monitor.figures();
     let mut registry = Registry::with_prefix(PREFIX);
     let mut by_router = |name, help, count: fn(&Counts) -> u64| {
-        let family = Family::<[(&str, String); 2], Counter>::default();
+        let family = Family::<[(&str, String); 3], Counter>::default();
         for ((router, instance), counts) in &figures.counts {
-            let labels = [("router", router.clone()), ("instance", instance.clone())];
+            // Prometheus renames `instance`, as it has its own. Dashboards may rely on it all the same.
+            let labels = [("router", router), ("instance", instance), ("bgp_instance", instance)];
+            let labels = labels.map(|(name, value)| (name, value.clone()));
             family.get_or_create(&labels).inc_by(count(counts));
         }
         registry.register(name, help, family);
