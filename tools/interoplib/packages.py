@@ -62,6 +62,18 @@ def is_hardened(root: Path) -> str:
     return report.strip().splitlines()[-1].strip()
 
 
+def outlives_upkeep(root: Path) -> str:
+    if "\nOOMPolicy=continue\n" not in (root / "lib/systemd/system/bmplake.service").read_text():
+        raise Failure("systemd would stop the collector when the kernel kills its child")
+    return "OOMPolicy=continue"
+
+
+def can_reload(depends: str) -> str:
+    if "procps" not in re.split(r"[,\s]+", depends):
+        raise Failure(f"/bin/kill comes from procps, which is not among {depends}")
+    return "it depends on procps"
+
+
 def has_settings(root: Path) -> str:
     settings = root / "etc/bmplake/bmplake.toml"
     output(root / "usr/bin/bmplake", "--config", settings, "completions", "bash")
@@ -84,6 +96,7 @@ def run(context: Context) -> None:
     output("cargo", "install", *source, *flags, "bmplake", seconds=1200)
     package = output(ROOT / "tools/deb", installed / "bin/bmplake", seconds=300).strip()
     output("dpkg-deb", "--extract", package, unpacked)
+    depends = output("dpkg-deb", "--field", package, "Depends")
     Path(package).unlink()
 
     start = Path.cwd()
@@ -94,6 +107,8 @@ def run(context: Context) -> None:
     context.expect("the package has its settings", lambda: has_settings(unpacked))
     context.expect("the package has a manual and completions", lambda: is_documented(unpacked))
     context.expect("the unit is hardened and allows io_uring", lambda: is_hardened(unpacked))
+    context.expect("the service outlives its upkeep", lambda: outlives_upkeep(unpacked))
+    context.expect("the service can be reloaded", lambda: can_reload(depends))
 
 
 CHECK = Check("packages", run, debian=("dpkg-dev", "git", "systemd"))
