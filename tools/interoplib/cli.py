@@ -13,12 +13,20 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import glass, haproxy, lake, needs, packages, prometheus, routers
+from . import glass, haproxy, lake, needs, packages, prometheus, readers, routers
 from .check import Check, Context, Failure
 
 CHECKS = {
     check.name: check
-    for check in [routers.CHECK, haproxy.CHECK, prometheus.CHECK, lake.CHECK, packages.CHECK, glass.CHECK]
+    for check in [
+        routers.CHECK,
+        haproxy.CHECK,
+        prometheus.CHECK,
+        lake.CHECK,
+        readers.CHECK,
+        packages.CHECK,
+        glass.CHECK,
+    ]
 }
 
 
