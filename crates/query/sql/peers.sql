@@ -9,6 +9,12 @@ CREATE OR REPLACE MACRO bmplake_flaps(spans) AS coalesce(list_reduce(
     }]
 )[-1].flaps, 0);
 
+-- The last known counts that bmplake has taken from the files' footers, where it runs the query.
+CREATE OR REPLACE MACRO bmplake_counted_routers() AS coalesce(getvariable('bmplake_counted_names')::VARCHAR[], []);
+CREATE OR REPLACE MACRO bmplake_counted() AS TABLE
+    SELECT * REPLACE (make_timestamptz(received_at) AS received_at)
+    FROM (SELECT unnest(getvariable('bmplake_counts')::STRUCT({counted_columns})[], recursive := true));
+
 -- A row per peer and view, at t or as last known. A peer without routes has one row, whose `rib` is NULL.
 CREATE OR REPLACE MACRO peer_status(t := NULL) AS TABLE
     WITH
@@ -27,7 +33,10 @@ CREATE OR REPLACE MACRO peer_status(t := NULL) AS TABLE
             path_id IS NOT NULL AS has_path_ids, counts, min(seq) AS seq, min(received_at) AS received_at,
             count(*) FILTER (stands AND action = 'announce') AS routes, bool_or(stands AND action = 'end-of-rib') AS has_end_of_rib
         FROM bmplake_rows(t)
+        WHERE t IS NOT NULL OR NOT list_contains(bmplake_counted_routers(), router)
         GROUP BY ALL
+        UNION ALL BY NAME
+        FROM bmplake_counted() WHERE t IS NULL
     ),
     -- An event whose Loc-RIB ID is zero counts for each ID that is known, and a row without a type for the lowest.
     identified AS NOT MATERIALIZED (

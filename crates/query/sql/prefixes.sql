@@ -4,7 +4,8 @@
 CREATE OR REPLACE MACRO routes_covering(p, t := NULL) AS TABLE
     FROM bmplake_rib(t)
     WHERE bmplake_afi(prefix) = bmplake_afi(p)
-        AND prefix_addr BETWEEN bmplake_supernets(p)[1] AND prefix_first(p)
+        -- The last condition implies this one, which reaches the files.
+        AND list_contains(bmplake_supernets(p), prefix_addr)
         AND prefix_addr = bmplake_supernets(p)[prefix_len + 1];
 
 -- The routes for p and for the prefixes inside it.

@@ -7,6 +7,7 @@
 
 mod answer;
 mod arrow;
+mod counted;
 mod database;
 mod engine;
 mod error;

@@ -8,6 +8,7 @@ use bmplake_catalog::retention;
 use bmplake_rib::{Archive, Session};
 use bmplake_tables::Result;
 
+use crate::counted;
 use crate::sql::literal;
 use crate::views::Script;
 
@@ -26,13 +27,22 @@ impl Pinned {
 
         let (mut paths, mut ended) = (vec![Vec::new(); script.datasets.len()], Vec::new());
         let datasets = &script.datasets;
-        for router in if datasets.is_empty() { Vec::new() } else { archive.routers(None)? } {
+        let routers = if datasets.is_empty() { Vec::new() } else { archive.routers(None)? };
+        let names = routers.iter().map(bmplake_catalog::Router::name);
+        let to_count =
+            script.counting_sql.as_ref().map(|sql| counted::routers(sql, names)).unwrap_or_default();
+        let (mut counted_names, mut counts) = (Vec::new(), Vec::new());
+        for router in routers {
             let router = archive.router(&router, datasets)?;
             for (&dataset, paths) in script.datasets.iter().zip(&mut paths) {
                 router.files.check_none_is_lost(dataset)?;
                 paths.extend(
                     router.files.of(dataset).iter().map(|entry| path(&router.files.relative_path(entry))),
                 );
+            }
+            if to_count.contains(&router.name) {
+                counted_names.push(literal(&router.name));
+                counts.extend(counted::rows(&router)?);
             }
             if script.uses_session_ends {
                 ended.extend(router.sessions()?.into_values());
@@ -45,6 +55,8 @@ impl Pinned {
         for (dataset, paths) in script.datasets.iter().zip(paths) {
             set(&format!("files_{}", dataset.name()), paths);
         }
+        set("counted_names", counted_names);
+        set("counts", counts);
         let times = |time: fn(&Session) -> Option<i64>| -> (Vec<_>, Vec<_>) {
             ended
                 .iter()

@@ -3,7 +3,6 @@
 use arrow_schema::{DataType, Field};
 use bmplake_rib::rule::{ANY_ID, ATTRIBUTES};
 use bmplake_tables::Value;
-use bmplake_tables::read::Cells;
 use ipnet::IpNet;
 use jiff::Timestamp;
 
@@ -225,13 +224,12 @@ impl Condition {
         }
     }
 
-    /// As [`Self::holds`], without copying the cell. For a search through whole columns.
-    pub(crate) fn holds_in(&self, cells: &Cells, row: usize) -> bool {
+    /// The value, where it holds for the rows that have it in an input or in an input's list.
+    pub(crate) fn searched(&self) -> Option<Value> {
         match self {
-            Self::PathHas(asn) => cells.numbers(row).is_some_and(|path| path.contains(&(*asn).into())),
-            Self::Origin(asn) => cells.number(row) == Some((*asn).into()),
-            Self::Community(text) => cells.lists(row, text),
-            _ => self.holds(&cells.value(row)),
+            Self::PathHas(asn) | Self::Origin(asn) => Some(i64::from(*asn).into()),
+            Self::Community(text) => Some(text.as_str().into()),
+            _ => None,
         }
     }
 }

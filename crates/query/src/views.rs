@@ -9,6 +9,7 @@ use std::sync::LazyLock;
 
 use bmplake_catalog::Dataset;
 
+use crate::counted;
 use crate::relations::DOUBT;
 use crate::terms::PATH_STATUSES;
 
@@ -31,7 +32,10 @@ const TEMPLATES: [&str; 6] = [
 static MACROS: LazyLock<[String; 6]> = LazyLock::new(|| {
     let statuses = format!("['{}']", PATH_STATUSES.join("', '"));
     TEMPLATES.map(|template| {
-        bmplake_rib::sql::expand(template).replace("{path_statuses}", &statuses).replace("{doubt}", DOUBT)
+        bmplake_rib::sql::expand(template)
+            .replace("{path_statuses}", &statuses)
+            .replace("{doubt}", DOUBT)
+            .replace("{counted_columns}", &counted::columns())
     })
 });
 
@@ -47,11 +51,16 @@ pub(crate) struct Script {
     pub(crate) datasets: Vec<Dataset>,
     pub(crate) uses_index: bool,
     pub(crate) uses_session_ends: bool,
+    /// The user's SQL, if it asks for the last known `peer_status`.
+    pub(crate) counting_sql: Option<String>,
 }
 
 /// With only the macros that `sql` may need, as DuckDB takes longer to define them all than to run most queries.
 pub(crate) fn script_for(sql: &str) -> Script {
-    let sql = sql.to_ascii_lowercase();
+    let (original, sql) = (sql, sql.to_ascii_lowercase());
+    let compact: String = sql.split_whitespace().collect();
+    let counts = ["peer_status()", "peer_status(t:=null)"].iter().any(|call| compact.contains(call));
+    let counting_sql = counts.then(|| original.into());
     let words = |text: &str| -> HashSet<String> {
         text.split(|character: char| !character.is_alphanumeric() && character != '_')
             .map(Into::into)
@@ -65,7 +74,13 @@ pub(crate) fn script_for(sql: &str) -> Script {
         || ["query", "query_table", "json_execute_serialized_sql"].iter().any(|word| used.contains(*word));
     if may_use_any {
         let text = with_tables(PINNED, &MACROS.join("\n"));
-        return Script { text, datasets: Dataset::ALL.into(), uses_index: true, uses_session_ends: true };
+        return Script {
+            text,
+            datasets: Dataset::ALL.into(),
+            uses_index: true,
+            uses_session_ends: true,
+            counting_sql,
+        };
     }
     // `rib` is also a column, and that is all the macros mean by it.
     let wants_view = used.contains("rib");
@@ -87,6 +102,7 @@ pub(crate) fn script_for(sql: &str) -> Script {
         datasets: Dataset::ALL.into_iter().filter(|dataset| used.contains(dataset.name())).collect(),
         uses_session_ends: used.contains("bmplake_abandoned"),
         uses_index: used.contains("bmplake_bundle_members"),
+        counting_sql,
     }
 }
 

@@ -186,7 +186,11 @@ impl Router {
 
     pub(crate) fn scan_group(&self, own: &WantedGroup, filter: Filter) -> Result<Vec<Row>> {
         let (group, input) = (own.group, own.wanted.input);
-        let mut rows = group.rows_at(filter.addresses)?;
+        let (mut rows, mut found) = if group.is_within(filter.addresses) {
+            (group.all_rows(), Vec::new())
+        } else {
+            group.find(filter.addresses)?
+        };
         if rows.is_empty() {
             return Ok(Vec::new());
         }
@@ -197,6 +201,12 @@ impl Router {
         let is_wanted = |part: &Part| own.wanted.sessions.contains(&part.session) && (filter.parts)(part);
         let is_wanted: Vec<_> = parts.iter().map(is_wanted).collect();
         if is_wanted.contains(&false) {
+            found = found
+                .into_iter()
+                .zip(&codes)
+                .filter(|&(_, &code)| is_wanted[code as usize])
+                .map(|(address, _)| address)
+                .collect();
             (rows, codes) = rows.into_iter().zip(codes).filter(|&(_, code)| is_wanted[code as usize]).unzip();
         }
         if rows.is_empty() {
@@ -206,15 +216,15 @@ impl Router {
         let mut names = vec!["action", "rd", "nlri", "rd_type"];
         names.extend(PATH_SOURCE.iter().map(|part| part.column).filter(|_| !group.lacks("path_id")));
         let routes = group.combinations(&names, &rows)?;
-        let [addresses, numbers @ ..] = group
-            .read_each(["prefix_addr", "prefix_len", "path_id", "seq", "nlri_index", "received_at"], &rows)?;
+        let addresses = if found.is_empty() { group.addresses(&rows)? } else { found };
+        let numbers =
+            group.read_each(["prefix_len", "path_id", "seq", "nlri_index", "received_at"], &rows)?;
         let [lengths, path_ids, seqs, indexes, times] = numbers.map(|cells| cells.to_numbers(NULL));
 
         let (mut templates, mut scanned) = (HashMap::default(), Vec::with_capacity(rows.len()));
         // Neighbouring rows are mostly of the same few kinds.
         let mut recent = [None::<((u32, u32, bool), Row)>; 64];
-        for (at, address) in addresses.each_address().enumerate().filter(|&(at, _)| times[at] <= filter.until)
-        {
+        for (at, address) in addresses.into_iter().enumerate().filter(|&(at, _)| times[at] <= filter.until) {
             let kind = (codes[at], routes.codes[at], path_ids[at] != NULL);
             let template = match &mut recent[(kind.0 ^ kind.1 << 3) as usize % 64] {
                 Some((known, template)) if *known == kind => *template,

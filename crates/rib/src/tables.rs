@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 
-use bmplake_tables::Result;
-use bmplake_tables::read::{Addresses, Cells};
+use bmplake_tables::read::Addresses;
+use bmplake_tables::{Result, Value};
 use rayon::prelude::*;
 use uuid::Uuid;
 
@@ -125,20 +125,22 @@ impl<'a> Tables<'a> {
         rows.retain(|row| cuts[row.part as usize].is_some_and(|cut| cut.spares(row.seq(), row.time)));
     }
 
-    /// The rows that pass a test of these columns, standing or not: their addresses, and their places in order.
+    /// The rows that have each value in one of its columns, standing or not: their addresses, and their places in order.
     pub fn search(
         &self,
         addresses: &Addresses,
-        columns: &[&str],
-        passes: &(dyn Fn(&[Cells], usize) -> bool + Sync),
+        values: &[(&[&str], Value)],
     ) -> Result<(Addresses, Vec<(u32, u32)>)> {
         let search = |own: &WantedGroup| -> Result<Vec<_>> {
-            let rows = own.group.rows_at(addresses)?;
-            let cells = own.group.read(columns, &rows)?;
-            let found: Vec<_> = (0..rows.len()).filter(|&at| passes(&cells, at)).map(|at| rows[at]).collect();
-            let [prefixes] = own.group.read_each(["prefix_addr"], &found)?;
-            let places = found.iter().map(|row| (own.wanted.input.number, own.first_row.wrapping_add(*row)));
-            Ok(prefixes.each_address().zip(places).collect())
+            let mut rows = own.group.rows_at(addresses)?;
+            for (columns, value) in values {
+                if !rows.is_empty() {
+                    let found = own.group.search(columns, value)?;
+                    rows.retain(|&row| found[row as usize]);
+                }
+            }
+            let places = rows.iter().map(|row| (own.wanted.input.number, own.first_row.wrapping_add(*row)));
+            Ok(own.group.addresses(&rows)?.into_iter().zip(places).collect())
         };
         let found = self.groups(addresses)?.par_iter().map(search).collect::<Result<Vec<_>>>()?;
         let (addresses, mut places): (Vec<_>, Vec<_>) = found.into_iter().flatten().unzip();

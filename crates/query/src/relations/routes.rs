@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow_schema::{DataType, Field};
 use bmplake_catalog::Dataset;
 use bmplake_rib::{Action, Part, Router, Row, Tables};
-use bmplake_tables::read::{Addresses, Cells};
+use bmplake_tables::read::Addresses;
 use bmplake_tables::{Table, Value};
 use ipnet::IpNet;
 use jiff::Timestamp;
@@ -14,7 +14,6 @@ use super::route_columns::RouteColumns;
 use crate::error::Result;
 use crate::relation::{Emit, Relation, Request, TABLES, address_span, field, table_fields};
 use crate::scope::PrefixMatch;
-use crate::terms::Condition;
 
 /// Up to so many of the first rows are chosen by their keys, and only those are read whole.
 const FEW_ROWS: u64 = 200_000;
@@ -122,22 +121,10 @@ impl Routes {
         pass: &Addresses,
         parts: &(dyn Fn(&Part) -> bool + Sync),
     ) -> Result<Vec<Row>> {
-        let is_search = |own: &&Condition| {
-            matches!(own, Condition::PathHas(_) | Condition::Origin(_) | Condition::Community(_))
-        };
-        let searches: Vec<_> = request.conditions.iter().filter(is_search).collect();
-        let columns: Vec<_> = searches.iter().flat_map(|search| search.inputs()).copied().collect();
-        let is_found = |mut cells: &[Cells], row| {
-            searches.iter().all(|search| {
-                cells
-                    .split_off(..search.inputs().len())
-                    .into_iter()
-                    .flatten()
-                    .any(|cells| search.holds_in(cells, row))
-            })
-        };
+        let searches: Vec<_> =
+            request.conditions.iter().filter_map(|own| Some((own.inputs(), own.searched()?))).collect();
         // One column is quicker to read than the keys, and tells which keys matter.
-        let found = (!searches.is_empty()).then(|| tables.search(pass, &columns, &is_found)).transpose()?;
+        let found = (!searches.is_empty()).then(|| tables.search(pass, &searches)).transpose()?;
         let is_longest = matches!(self.prefix, Some(PrefixMatch::Longest(_)));
         let mut rows =
             tables.standing(found.as_ref().filter(|_| !is_longest).map_or(pass, |found| &found.0), parts)?;

@@ -39,34 +39,35 @@ pub(crate) struct Layout {
 pub(crate) struct PickedEncoder {
     chunk: chunk::Buffers,
     coded: leaf::Buffers,
-    ids: Vec<u32>,
     keyer: Keyer,
 }
 
 impl PickedEncoder {
-    /// One column chunk of these rows of the pool.
+    /// One column chunk of `rows` rows. `ids` has each one's number in the pool, or one for all.
     pub(crate) fn encode(
         &mut self,
-        (pool, rows): (&Pool, &[u32]),
+        (pool, ids, rows): (&Pool, &mut Vec<u32>, usize),
         (kind, leaf): (Kind, Leaf),
         descriptor: ColumnDescPtr,
         layout: Layout,
     ) -> Result<(Bytes, ColumnCloseResult)> {
-        let Self { chunk, coded, ids, keyer } = self;
+        let Self { chunk, coded, keyer } = self;
         let (mut chunk, mut extras) =
             (Chunk::at_rest(chunk, layout.zstd_level, layout.has_offset_index), Extras::default());
         let (is_list, is_keyed) =
             (!matches!(kind, Kind::Scalar(_)), layout.encoding == Encoding::RLE_DICTIONARY);
         let is_constant = is_keyed && pool.only().is_some();
-        pool.gather(if is_constant { &rows[..1] } else { rows }, ids);
+        if !is_constant {
+            ids.resize(rows, ids[0]);
+        }
         // The pool's text is in its stored form already.
         let stored = if matches!(leaf, Leaf::Text(_)) { Leaf::Bytes } else { leaf };
         let Summary { nulls, bounds, .. } = if is_keyed {
             keyer.key(pool, ids, is_list, matches!(stored, Leaf::Bytes));
             let (keys, lists, page_rows) = (&keyer.keys, &keyer.lists[..], layout.page_rows);
-            let column = Column { kind, leaf: stored, keys, lists, rows: rows.len(), page_rows };
+            let column = Column { kind, leaf: stored, keys, lists, rows, page_rows };
             if is_constant {
-                column.write([Run { entry: 0, rows: rows.len() as u32 }].into_iter(), coded, &mut chunk)?
+                column.write([Run { entry: 0, rows: rows as u32 }].into_iter(), coded, &mut chunk)?
             } else if is_list {
                 column.write(ids.iter().map(|&entry| Run { entry, rows: 1 }), coded, &mut chunk)?
             } else {
@@ -78,7 +79,7 @@ impl PickedEncoder {
             write_strings(pool, ids, layout, &mut chunk, &mut extras)?
         };
         let statistics = (!is_list).then(|| bounds.statistics(leaf, nulls));
-        let (bytes, closed) = chunk.finish(descriptor, rows.len(), statistics)?;
+        let (bytes, closed) = chunk.finish(descriptor, rows, statistics)?;
         let column_index = extras.page_bounds.map(ColumnIndexBuilder::build).transpose()?;
         Ok((bytes, ColumnCloseResult { bloom_filter: extras.bloom_filter, column_index, ..closed }))
     }

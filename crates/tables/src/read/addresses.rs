@@ -33,6 +33,20 @@ impl Addresses {
         address.map_or(self.has_null, |address| self.overlaps((address, address)))
     }
 
+    /// As [`Self::contains`], for millions of addresses. A small filter turns most away from a few single ones.
+    pub(super) fn matcher(&self) -> impl Fn(Option<u128>) -> bool {
+        const BITS: u32 = 12;
+        let slot = |address: u128| {
+            (((address >> 64) as u64 ^ address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - BITS))
+                as usize
+        };
+        let are_few =
+            self.ranges.len() < 1 << (BITS - 2) && self.ranges.iter().all(|range| range.0 == range.1);
+        let mut may_be = [!are_few; 1 << BITS];
+        self.ranges.iter().take_while(|_| are_few).for_each(|range| may_be[slot(range.0)] = true);
+        move |address| address.is_none_or(|address| may_be[slot(address)]) && self.contains(address)
+    }
+
     pub fn overlaps(&self, (first, last): (u128, u128)) -> bool {
         self.first_not_before(first).is_some_and(|range| range.0 <= last)
     }

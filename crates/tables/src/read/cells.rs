@@ -23,12 +23,6 @@ impl Cells {
         })
     }
 
-    /// The row's list of 64-bit numbers.
-    pub fn numbers(&self, row: usize) -> Option<&[i64]> {
-        let (items, own) = self.items(row)?;
-        items.as_primitive_opt::<Int64Type>()?.values().get(own)
-    }
-
     fn items(&self, row: usize) -> Option<(&ArrayRef, std::ops::Range<usize>)> {
         let lists = self.0.as_list_opt::<i32>().filter(|lists| lists.is_valid(row))?;
         let offsets = lists.value_offsets();

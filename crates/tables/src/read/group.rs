@@ -1,26 +1,19 @@
 //! One row group: what its statistics tell, and its rows.
 
-use std::ops::Range;
-
 use arrow_array::{ArrayRef, new_null_array};
 use arrow_select::concat::concat;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelection};
-use parquet::basic::Type;
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
-use parquet::file::page_index::column_index::ColumnIndexMetaData;
-use parquet::file::page_index::index_reader::decode_column_index;
 use parquet::file::statistics::Statistics;
 use parquet::schema::types::ColumnDescriptor;
 
-use super::addresses::Addresses;
 use super::cells::Cells;
-use super::page_index;
 use super::source::Source;
 use crate::error::{At, Result};
 use crate::value::Value;
 
-const ADDRESS: &str = "prefix_addr";
+pub(super) const ADDRESS: &str = "prefix_addr";
 
 #[derive(Clone, Copy)]
 pub struct Group<'a> {
@@ -47,11 +40,11 @@ impl<'a> Group<'a> {
         (0..self.rows() as u32).collect()
     }
 
-    fn root(self, name: &str) -> Option<usize> {
+    pub(super) fn root(self, name: &str) -> Option<usize> {
         self.source.plain.schema().fields().iter().position(|field| field.name() == name)
     }
 
-    fn chunk(self, name: &str) -> Option<&'a ColumnChunkMetaData> {
+    pub(super) fn chunk(self, name: &str) -> Option<&'a ColumnChunkMetaData> {
         self.metadata().columns().get(*self.source.leaves.get(self.root(name)?)?)
     }
 
@@ -76,11 +69,11 @@ impl<'a> Group<'a> {
     }
 
     /// `None` for a list, whose count of NULL includes the empty ones.
-    fn statistics(self, name: &str) -> Option<&'a Statistics> {
+    pub(super) fn statistics(self, name: &str) -> Option<&'a Statistics> {
         self.chunk(name).filter(|chunk| chunk.column_descr().max_rep_level() == 0)?.statistics()
     }
 
-    fn nulls(self, name: &str) -> Option<u64> {
+    pub(super) fn nulls(self, name: &str) -> Option<u64> {
         if self.root(name).is_none() {
             Some(self.rows() as u64)
         } else {
@@ -115,26 +108,6 @@ impl<'a> Group<'a> {
         }
     }
 
-    /// It holds every `prefix_addr`, and is `None` if no row has one.
-    pub fn address_span(self) -> Option<(u128, u128)> {
-        let known =
-            || span(self.statistics(ADDRESS)?.min_bytes_opt(), self.statistics(ADDRESS)?.max_bytes_opt());
-        (!self.lacks(ADDRESS)).then(|| known().unwrap_or((0, u128::MAX)))
-    }
-
-    /// Whether the footer allows that it has one of these.
-    pub fn may_have(self, wanted: &Addresses) -> bool {
-        self.address_span().is_some_and(|span| wanted.overlaps(span))
-            || wanted.has_null && self.nulls(ADDRESS) != Some(0)
-    }
-
-    /// The rows with one of these addresses. Only the pages that can hold one are read.
-    pub fn rows_at(self, wanted: &Addresses) -> Result<Vec<u32>> {
-        let has_others = self.address_span().is_some_and(|span| !wanted.covers(span))
-            || !wanted.has_null && self.nulls(ADDRESS) != Some(0);
-        if has_others { Ok(self.find(wanted)?.0) } else { Ok(self.all_rows()) }
-    }
-
     /// The rows that were received from `since` to `until`.
     pub fn rows_within(self, since: i64, until: i64) -> Result<Vec<u32>> {
         match self.number_span("received_at") {
@@ -145,43 +118,6 @@ impl<'a> Group<'a> {
                 Ok(times.filter(|(_, time)| (since..=until).contains(time)).map(|(row, _)| row).collect())
             }
         }
-    }
-
-    /// As [`Self::rows_at`], with each row's address.
-    pub fn find(self, wanted: &Addresses) -> Result<(Vec<u32>, Vec<Option<u128>>)> {
-        if !self.may_have(wanted) {
-            return Ok(Default::default());
-        }
-        let rows: Vec<u32> = self
-            .pages_at(wanted)
-            .map_or_else(|| self.all_rows(), |pages| pages.into_iter().flatten().collect());
-        let cells = self.read(&[ADDRESS], &rows)?.remove(0);
-        Ok(rows
-            .into_iter()
-            .zip(cells.each_address())
-            .filter(|&(_, address)| wanted.contains(address))
-            .unzip())
-    }
-
-    /// `None` without a page index.
-    fn pages_at(self, wanted: &Addresses) -> Option<Vec<Range<u32>>> {
-        let bytes = page_index::read(&self.source.storage, self.chunk(ADDRESS)?.column_index_range()?)?;
-        let Ok(ColumnIndexMetaData::BYTE_ARRAY(bounds)) = decode_column_index(&bytes, Type::BYTE_ARRAY)
-        else {
-            return None;
-        };
-        let leaf = *self.source.leaves.get(self.root(ADDRESS)?)?;
-        let pages = self.source.footer().page_index()?.page_locations(self.index, leaf)?;
-        let starts = pages.iter().map(|page| u32::try_from(page.first_row_index).ok());
-        let starts: Vec<_> = starts.chain([Some(self.rows() as u32)]).collect::<Option<_>>()?;
-        let may_have = |&page: &usize| {
-            let span = span(bounds.min_value(page), bounds.max_value(page)).unwrap_or((0, u128::MAX));
-            !bounds.is_null_page(page) && wanted.overlaps(span)
-                || wanted.has_null && bounds.null_count(page) != Some(0)
-        };
-        let is_sound = starts.is_sorted() && bounds.num_pages() == pages.len() as u64;
-        is_sound
-            .then(|| (0..pages.len()).filter(may_have).map(|page| starts[page]..starts[page + 1]).collect())
     }
 
     pub fn column(self, name: &str) -> Result<Cells> {
@@ -220,7 +156,7 @@ impl<'a> Group<'a> {
             )
             .with_projection(ProjectionMask::roots(footer.parquet_schema(), roots.iter().flatten().copied()))
             .with_row_groups(vec![self.index])
-            .with_batch_size(self.rows());
+            .with_batch_size(rows.len());
             if rows.len() < self.rows() {
                 let runs =
                     rows.chunk_by(|a, b| a + 1 == *b).map(|run| run[0] as usize..run[0] as usize + run.len());
@@ -245,11 +181,6 @@ impl<'a> Group<'a> {
         };
         names.iter().zip(&roots).map(column).collect()
     }
-}
-
-fn span(least: Option<&[u8]>, greatest: Option<&[u8]>) -> Option<(u128, u128)> {
-    let number = |bytes: Option<&[u8]>| Some(u128::from_be_bytes(bytes?.try_into().ok()?));
-    number(least).zip(number(greatest))
 }
 
 /// Other writers name a list's items differently, and allow NULL in them.

@@ -3,9 +3,11 @@
 mod addresses;
 mod cells;
 mod combinations;
+mod find;
 mod group;
 mod page_index;
 mod pool;
+mod search;
 mod source;
 mod storage;
 mod unpacking;

@@ -50,13 +50,9 @@ impl Pool {
         self.rows.is_empty().then_some(self.only)
     }
 
-    /// Fills `ids` with the numbers of these rows.
-    pub(crate) fn gather(&self, rows: &[u32], ids: &mut Vec<u32>) {
-        ids.clear();
-        match self.only() {
-            Some(only) => ids.resize(rows.len(), only),
-            None => ids.extend(rows.iter().map(|&row| self.rows[row as usize])),
-        }
+    /// Each row's number, unless they have [`Self::only`] one.
+    pub(crate) fn rows(&self) -> &[u32] {
+        &self.rows
     }
 
     /// With the place of NULL.

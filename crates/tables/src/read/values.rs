@@ -4,6 +4,7 @@ use parquet::basic::{Encoding, Type};
 
 use super::unpacking::{bits_at, delta, sized};
 use crate::columns::Dictionary;
+use crate::value::Value;
 
 /// The number that stands for NULL.
 pub(crate) const NO_VALUE: u32 = 0;
@@ -45,6 +46,16 @@ impl Values {
     #[inline(always)]
     pub(crate) fn string(&self, id: u32) -> &[u8] {
         &self.bytes[self.starts[id as usize]..self.starts[id as usize + 1]]
+    }
+
+    /// For each, by its number.
+    pub(super) fn equal_to(&self, wanted: &Value) -> Vec<bool> {
+        let is_equal = |id: u32| match wanted {
+            Value::Number(number) => self.numbers.get(id as usize) == Some(number),
+            Value::Text(text) => self.numbers.len() == 1 && self.string(id) == text.as_bytes(),
+            _ => false,
+        };
+        (0..self.len() as u32).map(|id| id != NO_VALUE && is_equal(id)).collect()
     }
 
     #[inline(always)]

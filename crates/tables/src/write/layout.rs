@@ -29,8 +29,7 @@ impl Purpose {
         let knob = |name: &str, usual: i32| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
         Layout {
             encoding: match column {
-                "seq" => Encoding::DELTA_BINARY_PACKED,
-                "router_time" if knob("K_RT", 0) == 1 => Encoding::DELTA_BINARY_PACKED,
+                "seq" | "router_time" => Encoding::DELTA_BINARY_PACKED,
                 "raw" => Encoding::DELTA_LENGTH_BYTE_ARRAY,
                 "prefix" | "prefix_addr" if is_routes => Encoding::DELTA_BYTE_ARRAY,
                 _ => Encoding::RLE_DICTIONARY,

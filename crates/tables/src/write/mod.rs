@@ -1,6 +1,7 @@
 //! Writes chosen rows of existing files to a new one. Only one column is decoded at a time, and only to its keys.
 
 mod layout;
+mod shuffle;
 #[cfg(test)]
 mod tests;
 
@@ -15,6 +16,8 @@ use parquet::file::metadata::KeyValue;
 use parquet::file::writer::SerializedFileWriter;
 
 use self::layout::Purpose;
+pub use self::shuffle::Pick;
+use self::shuffle::Shuffle;
 use crate::Table;
 use crate::encode::{self, PickedEncoder};
 use crate::error::{At, Result};
@@ -25,9 +28,6 @@ const FROM_PATH: [&str; 2] = ["router", "instance"];
 /// How many rows to give [`Output::append`] at a time, where they can be divided.
 pub const MOST_ROWS: usize = 1 << 20;
 const WRITE_BYTES: usize = 256 * 1024;
-
-/// A row group's place in a list, and a row's in the group.
-pub type Pick = (u32, u32);
 
 pub struct Output {
     purpose: Purpose,
@@ -50,26 +50,33 @@ pub fn distribute(groups: &[Group], mut shares: Vec<(&mut Output, &[Pick])>) -> 
     let Some((first, _)) = shares.first() else { return Ok(()) };
     let (purpose, overwritten, path) = (first.purpose, first.overwritten, &first.path.clone());
     let descriptors = first.file.schema_descr().columns().to_vec();
-    let (groups, places) = pooled(groups, shares.iter().map(|(_, picks)| *picks)).at("write", path)?;
     let mut row_groups = Vec::new();
-    for (owner, places) in places.iter().enumerate() {
-        let parts = places.chunks(places.len().div_ceil(places.len().div_ceil(purpose.group_rows())));
-        row_groups.extend(parts.map(|places| (owner, places, Vec::new())));
+    for (owner, (_, picks)) in shares.iter().enumerate() {
+        let parts = picks.chunks(picks.len().div_ceil(picks.len().div_ceil(purpose.group_rows())));
+        row_groups.extend(parts.map(|picks| (owner, picks, Vec::new())));
     }
+    let picks: Vec<_> = row_groups.iter().map(|(_, picks, _)| *picks).collect();
+    let mut shuffle = Shuffle::new(groups, &picks).ok_or("too many rows at once").at("write", path)?;
 
-    let (mut pool, mut encoder) = (Pool::default(), PickedEncoder::default());
+    let (mut pool, mut encoder, mut ids) = (Pool::default(), PickedEncoder::default(), Vec::new());
     for ((name, kind, leaf), descriptor) in leaves(purpose).zip(descriptors) {
         pool.reset();
-        for &group in &groups {
+        for &group in &shuffle.sources {
             match (overwritten, FROM_PATH.iter().position(|own| *own == name)) {
                 (Some((own, text)), _) if own == name => pool.add_equal(text, group.rows()),
                 (_, Some(position)) => pool.add_equal(Some(&group.source.partition[position]), group.rows()),
                 _ => pool.add(group, &descriptor)?,
             }
         }
-        for (_, places, chunks) in &mut row_groups {
+        shuffle.deal(&pool);
+        let layout = purpose.layout(name);
+        for (position, (_, picks, chunks)) in row_groups.iter_mut().enumerate() {
+            match pool.only() {
+                Some(only) => ids = vec![only],
+                None => shuffle.take(position, &mut ids),
+            }
             let chunk =
-                encoder.encode((&pool, places), (kind, leaf), descriptor.clone(), purpose.layout(name));
+                encoder.encode((&pool, &mut ids, picks.len()), (kind, leaf), descriptor.clone(), layout);
             chunks.push(chunk.at("write", path)?);
         }
     }
@@ -92,23 +99,6 @@ fn leaves(purpose: Purpose) -> impl Iterator<Item = (&'static str, Kind, Leaf)> 
     columns.flat_map(|(name, kind)| kind.leaves().into_iter().map(move |leaf| (name, kind, leaf)))
 }
 
-/// The groups that have a picked row, and for each share where its rows are among all rows of those.
-fn pooled<'a, 'p>(
-    groups: &[Group<'a>],
-    shares: impl Iterator<Item = &'p [Pick]> + Clone,
-) -> std::result::Result<(Vec<Group<'a>>, Vec<Vec<u32>>), &'static str> {
-    let mut starts = vec![None; groups.len()];
-    shares.clone().flatten().for_each(|pick| starts[pick.0 as usize] = Some(0));
-    let (mut used, mut rows) = (Vec::new(), 0u32);
-    for (group, start) in groups.iter().zip(&mut starts).filter(|(_, start)| start.is_some()) {
-        *start = Some(rows);
-        rows = rows.checked_add(group.rows() as u32).ok_or("too many rows at once")?;
-        used.push(*group);
-    }
-    let place = |&(group, row): &Pick| starts[group as usize].unwrap_or_default() + row;
-    Ok((used, shares.map(|picks| picks.iter().map(place).collect()).collect()))
-}
-
 impl Output {
     pub fn create(table: Table, path: &Path) -> Result<Self> {
         Self::create_as(&table.schema(), Purpose::Table(table), path)
@@ -126,7 +116,7 @@ impl Output {
         Ok(Self { purpose, path: path.to_owned(), file, overwritten: None })
     }
 
-    /// Adds these rows, in this order.
+    /// Adds these rows, in this order. None may come twice.
     pub fn append(&mut self, groups: &[Group], picks: &[Pick]) -> Result<()> {
         distribute(groups, vec![(self, picks)])
     }

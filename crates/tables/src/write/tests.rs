@@ -66,8 +66,8 @@ fn assert_merges_as_arrow_takes(table: Table, stream: &[u8], stride: usize) {
     files.extend(files.first().map(|_| by_arrow(&rows_of(table, &files))));
     for _ in 0..2 {
         let rows = rows_of(table, &files);
-        let order: Vec<_> =
-            (0..rows.num_rows() * 9 / 10).map(|row| (row * stride % rows.num_rows()) as u32).collect();
+        let mut order: Vec<_> = (0..rows.num_rows() as u32).filter(|row| row % 10 != 9).collect();
+        order.sort_by_key(|&row| row as usize % stride);
         files = vec![merged(table, &files, &order).unwrap()];
         let (found, expected) =
             (rows_of(table, &files), take_record_batch(&rows, &UInt32Array::from(order)).unwrap());
