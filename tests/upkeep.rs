@@ -91,7 +91,7 @@ fn a_snapshot_holds_what_stood_at_the_end_of_a_complete_day() {
     session.send(start + 2 * DAY, &monitor(&stays, &announce("10.3.0.0/16"))).flush();
     archive.command("compact").succeeds();
     let rows = archive.rows(&format!(
-        "SELECT day(date), prefix FROM '{}/snapshots/*/*/*/{}.*.parquet' ORDER BY ALL",
+        "SELECT day(date), prefix FROM '{}/snapshots/*/*/*/{}.*.parquet' WHERE action = 'announce' ORDER BY ALL",
         archive.path().display(),
         session.id()
     ));

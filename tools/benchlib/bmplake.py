@@ -1,6 +1,7 @@
 """Runs the collector on a fresh archive, and checks what it stored."""
 
 import json
+import resource
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -25,6 +26,7 @@ class Run:
     usage: Usage
     routes: int
     stored_bytes: int
+    compaction_cpu_seconds: float = 0  # only where it was brought to rest
 
     @property
     def routes_per_cpu_second(self) -> float:
@@ -50,12 +52,21 @@ class Collector:
     archive: Path
     station: Station
 
-    def finish(self, sent: Rows) -> Run:
+    def finish(self, sent: Rows, *, to_rest: bool = False) -> Run:
+        """At rest, the bytes are those of every file after `compact`."""
         usage = self.station.stop()
+        compaction = _cpu_seconds_of([self.program, "compact", "--archive", self.archive]) if to_rest else 0
         answer = output_of([self.program, "query", "--archive", self.archive, "--format", "json", COUNT_ROWS])
         [counts] = json.loads(answer)
         sent.check("bmplake", Rows(int(counts["announcements"]), int(counts["withdrawals"])))
-        return Run(usage, sent.routes, size_of(self.archive, "*.parquet"))
+        return Run(usage, sent.routes, size_of(self.archive, "*" if to_rest else "*.parquet"), compaction)
+
+
+def _cpu_seconds_of(command: Command) -> float:
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    output_of(command)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 @contextmanager
@@ -83,8 +94,14 @@ def collector(
 
 
 def collect(
-    bench: Bench, feed: Feed, *, io: str = "auto", config: str = "", program: Path | None = None
+    bench: Bench,
+    feed: Feed,
+    *,
+    io: str = "auto",
+    config: str = "",
+    program: Path | None = None,
+    to_rest: bool = False,
 ) -> Run:
     with collector(bench, io=io, config=config, program=program) as running:
         send(feed.files, running.station.port)
-        return running.finish(feed.rows)
+        return running.finish(feed.rows, to_rest=to_rest)

@@ -13,6 +13,10 @@ use uuid::Uuid;
 
 /// Each day of changes costs a reader a file, however few they are.
 const MOST_DAYS: usize = 14;
+/// Opening a file costs about what reading so many rows does.
+const FILE_ROWS: u64 = 1000;
+/// A snapshot is due once the changes cost so many times as much to read as the table.
+const CHANGES_PER_ROW: u64 = 2;
 
 /// One session's rows in one instance on one day.
 #[derive(Clone, Default)]
@@ -92,9 +96,11 @@ impl SnapshotPlanner {
             let ((mut base, days), mut waiting) = (self.since_snapshot(&key, last_day), Vec::new());
             for (date, day) in days {
                 waiting.push(day);
-                let size = base.map_or(0, |number| self.router.input(number).contents.rows());
+                // The first day has the table's dump, whose merged file serves as well as a snapshot.
+                let size = base.map_or(waiting[0].changes, |number| self.router.input(number).contents.rows());
+                let cost: u64 = waiting.iter().map(|day| day.changes + FILE_ROWS).sum();
                 if waiting.len() >= MOST_DAYS
-                    || 2 * waiting.iter().map(|day| day.changes).sum::<u64>() >= size
+                    || cost >= CHANGES_PER_ROW * size
                 {
                     base = Some(self.write(&key, date, base, &std::mem::take(&mut waiting))?);
                 }

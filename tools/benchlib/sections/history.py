@@ -36,6 +36,7 @@ def run(bench: Bench) -> Table:
     table.add("compaction, wall seconds", timed("compact")[0])
     for name in ("routes", "messages", "snapshots", "prefix_index"):
         table.add(f"bytes per route when compacted: {name}", size_of(archive / name, "*.parquet") / routes)
+    table.add("bytes per route at rest", size_of(archive) / routes, at_most=40)
 
     first_day = f"SELECT prefix FROM routes WHERE {ONE_PEER} AND date = '2025-03-01' AND afi = 1"
     prefix = ask("query", f"{first_day} ORDER BY hash(prefix) LIMIT 1")[1][0]["prefix"]
