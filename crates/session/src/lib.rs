@@ -6,6 +6,7 @@
 
 mod batch;
 mod decode;
+mod guess;
 mod options;
 mod origin;
 mod path_ids;

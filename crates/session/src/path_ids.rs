@@ -1,6 +1,6 @@
-//! Whether NLRI carry ADD-PATH identifiers (RFC 7911). Nothing in an UPDATE says so.
+//! Whether NLRI should carry ADD-PATH identifiers (RFC 7911). Nothing in an UPDATE says so.
 
-use bmplake_wire::bgp::{AddPath, Family, Field, Layout, NlriSummary, Open, Prefix};
+use bmplake_wire::bgp::{AddPath, Family, Open};
 use bmplake_wire::bmp::{PeerHeader, PeerUp, Rib};
 use serde::{Deserialize, Serialize};
 
@@ -66,33 +66,4 @@ pub fn agreed_path_ids(header: &PeerHeader, up: &PeerUp) -> Vec<PathIds> {
         ours.inbound || ours.outbound
     });
     agreed
-}
-
-/// Reads a field the expected way, or else the other way.
-#[inline(always)]
-pub(crate) fn summarize(field: &Field, path_ids: bool) -> Option<(Layout, NlriSummary)> {
-    let layout = Layout { family: field.family, withdrawn: field.withdrawn, path_ids };
-    match layout.summarize(field.nlri.rest()) {
-        // A plain 192.0.2.0/26 also reads as a default route, with an identifier far beyond a router's count.
-        Some(summary) if path_ids && summary.defaults > 0 && field.nlri.rest().first() != Some(&0) => {
-            credible_without_ids(layout, field.nlri.rest()).or(Some((layout, summary)))
-        }
-        // No router repeats a default route, but the zeros of a path identifier read like that.
-        Some(summary) if path_ids || summary.defaults < 2 => Some((layout, summary)),
-        doubtful => other_reading(layout, field.nlri.rest()).or(doubtful.map(|summary| (layout, summary))),
-    }
-}
-
-#[cold]
-fn credible_without_ids(expected: Layout, field: &[u8]) -> Option<(Layout, NlriSummary)> {
-    other_reading(expected, field).filter(|(layout, summary)| {
-        let mut prefixes = layout.routes(field, field.len()).filter_map(|nlri| nlri.prefix);
-        summary.defaults == 0 && !prefixes.any(Prefix::is_unassigned)
-    })
-}
-
-#[cold]
-fn other_reading(expected: Layout, field: &[u8]) -> Option<(Layout, NlriSummary)> {
-    let layout = Layout { path_ids: !expected.path_ids, ..expected };
-    Some((layout, layout.summarize(field)?))
 }

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use bmplake_wire::Fault;
-use bmplake_wire::bgp::Family;
 use bmplake_wire::bmp::{PeerHeader, PeerType};
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
+use crate::guess::Habit;
 use crate::record::Attribution;
 use crate::{Instance, Options, PathIds, Warning};
 
@@ -42,8 +42,7 @@ pub(crate) struct Peer {
     pub(crate) bgp_id: [u8; 4],
     pub(crate) vrf: Option<Box<[u8]>>,
     pub(crate) path_ids: Vec<PathIds>,
-    /// Families and views, by number, that last came without the identifiers that were agreed.
-    pub(crate) sends_plain: Vec<(Family, u8)>,
+    pub(crate) habits: Vec<Habit>,
     pub(crate) is_external: bool,
     /// Whether its Route Monitoring has carried its Instance Name.
     pub(crate) tags_routes: bool,
@@ -82,6 +81,8 @@ pub(crate) struct Peers {
     pub(crate) twins: HashMap<Key, Vec<u32>>,
     /// Once a router has tagged Route Monitoring, a missing tag is a statement.
     pub(crate) tags_routes: bool,
+    /// The habits of peers that have had no Peer Up, by instance, key and AS.
+    pub(crate) strangers: HashMap<(u32, Key, u32), Vec<Habit>>,
 }
 
 impl Peers {
@@ -186,6 +187,27 @@ impl Peers {
         if let Some(position) = resolution.peer {
             self.list[position as usize].tags_routes = true;
         }
+    }
+
+    /// `None` for a peer that has had no Peer Up, once there are `limit` of those.
+    pub(crate) fn habits(
+        &mut self,
+        header: &PeerHeader,
+        resolution: &Resolution,
+        limit: u32,
+    ) -> Option<&mut Vec<Habit>> {
+        if let Some(position) = resolution.peer {
+            return Some(&mut self.list[position as usize].habits);
+        }
+        let key = (resolution.instance, Key::of(header), header.asn);
+        if self.strangers.len() < limit as usize {
+            return Some(self.strangers.entry(key).or_default());
+        }
+        self.strangers.get_mut(&key)
+    }
+
+    pub(crate) fn forget_stranger(&mut self, header: &PeerHeader, instance: u32) {
+        self.strangers.remove(&(instance, Key::of(header), header.asn));
     }
 
     /// The peer that a Peer Up is about. A repeated Peer Up finds the earlier one's state.

@@ -50,6 +50,8 @@ pub enum Warning {
     UnexpectedPathIds(Family),
     #[error("the NLRI of {0} lack the ADD-PATH identifiers that were agreed")]
     MissingPathIds(Family),
+    #[error("the NLRI of {0} fit with and without ADD-PATH identifiers, and were read as agreed")]
+    AmbiguousPathIds(Family),
     #[error("AS_PATH has {0}-byte AS numbers, contrary to the per-peer header")]
     AsnWidth(u8),
     #[error("path attribute {0} is malformed or repeated")]

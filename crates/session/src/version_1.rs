@@ -10,6 +10,7 @@ use bmplake_wire::frame::InstructionSet;
 use foldhash::HashMap;
 use serde::Deserialize;
 
+use crate::guess::{Habit, HabitKey};
 use crate::peers::{Key, Peer, Peers};
 use crate::state::State;
 use crate::{Options, PathIds, Session};
@@ -66,12 +67,15 @@ impl From<SessionV1> for Session {
 impl From<PeersV1> for Peers {
     fn from(PeersV1 { names, instance_ids, list, vacant, twins, tags_routes }: PeersV1) -> Self {
         let list = list.into_iter().map(Peer::from).collect();
-        Self { names, instance_ids, list, vacant, twins, tags_routes }
+        Self { names, instance_ids, list, vacant, twins, tags_routes, ..Self::default() }
     }
 }
 
 impl From<PeerV1> for Peer {
     fn from(PeerV1 { instance, asn, bgp_id, vrf, path_ids, sends_plain }: PeerV1) -> Self {
-        Self { instance, asn, bgp_id, vrf, path_ids, sends_plain, ..Self::default() }
+        let plain =
+            |(family, view)| Habit { key: HabitKey::new(family, view, None), agreed: true, sends_ids: false };
+        let habits = sends_plain.into_iter().map(plain).collect();
+        Self { instance, asn, bgp_id, vrf, path_ids, habits, ..Self::default() }
     }
 }

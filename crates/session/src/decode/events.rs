@@ -174,6 +174,7 @@ impl<'a> Decoder<'a> {
         });
         self.extend_flags(subject);
         let resolved = self.resolve(subject, is_up)?;
+        self.state.peers.forget_stranger(&subject.header, resolved.resolution.instance);
         let (tlvs, body) = (self.keep(resolved.part, tlvs), self.span(message.body.rest()));
         let (row_header, part) = self.enter(&resolved, message.router_time);
         part.peers.push(PeerEvent { row_header, is_up, body, tlvs });
@@ -186,7 +187,11 @@ impl<'a> Decoder<'a> {
         let Subject { header, table, .. } = message.subject;
         let peer = self.state.peers.up(&header, instance, self.state.options.limits.peers);
         let peer = peer.map_err(|fault| message.body.error(fault))?;
+        let agreed_before = peer.path_ids.clone();
         agreed_path_ids(&header, &up).into_iter().for_each(|ids| ids.merge_into(&mut peer.path_ids));
+        if peer.path_ids != agreed_before {
+            peer.habits.clear();
+        }
         if let Some(own) = up.sent.map(|open| open.asn()).filter(|&own| own != 0) {
             peer.is_external = header.asn != 0 && header.asn != own && !header.is_loc_rib();
         }

@@ -1,12 +1,13 @@
 //! Route Monitoring. This is the hot path: it checks each field once and leaves the rest to writers.
 
-use bmplake_wire::bgp::{self, Field, Layout, NextHop, NlriSummary, Update};
-use bmplake_wire::bmp::{PeerHeader, Rib};
+use bmplake_wire::bgp::{self, Field, Layout, NextHop, Update};
+use bmplake_wire::bmp::PeerHeader;
 use bmplake_wire::frame::Frame;
 use bmplake_wire::{Error, Fault, Reader};
 
 use super::decoder::{Decoder, Resolved, Subject};
-use crate::path_ids::{self, PathIds};
+use crate::guess::{HabitKey, Reading, guess};
+use crate::path_ids::PathIds;
 use crate::record::{RouteRun, RowHeader};
 use crate::{Span, Warning};
 
@@ -96,7 +97,8 @@ impl<'a> Decoder<'a> {
         update.for_each_field(
             #[inline(always)]
             |field| {
-                let Some((layout, summary)) = self.summarize(field, header.rib(), resolved, has_tlvs) else {
+                let Some(Reading { layout, summary }) = self.read_field(field, header, resolved, has_tlvs)
+                else {
                     return self.fail(field.nlri.error(Fault::Nlri(field.family)));
                 };
                 let nlri = self.span(field.nlri.rest());
@@ -151,37 +153,48 @@ impl<'a> Decoder<'a> {
 
     /// Finds the reading of a field, with or without path identifiers, that fits it.
     #[inline(always)]
-    fn summarize(
+    fn read_field(
         &mut self,
         field: &Field,
-        rib: Rib,
+        header: &PeerHeader,
         resolved: &Resolved,
         has_tlvs: bool,
-    ) -> Option<(Layout, NlriSummary)> {
+    ) -> Option<Reading> {
+        let rib = header.rib();
         let stated = if has_tlvs { PathIds::find(&self.scratch.stateless, field.family, rib) } else { None };
-        let peer = resolved.resolution.peer.filter(|_| stated.is_none());
-        let peer = peer.map(|position| &mut self.state.peers.list[position as usize]);
-        let agreed =
-            stated.or_else(|| PathIds::find(&peer.as_ref()?.path_ids, field.family, rib)).unwrap_or(false);
-        let reading = match peer {
-            // Plain NLRI often also parse as having identifiers, so a peer caught out is remembered.
-            Some(peer) if agreed => {
-                let view = (field.family, rib as u8);
-                let sent_plain = peer.sends_plain.contains(&view);
-                let reading = path_ids::summarize(field, !sent_plain)?;
-                if reading.0.path_ids == sent_plain {
-                    peer.sends_plain.retain(|&other| other != view);
-                    peer.sends_plain.extend((!sent_plain).then_some(view));
-                }
-                reading
-            }
-            _ => path_ids::summarize(field, agreed)?,
-        };
-        match (agreed, reading.0.path_ids) {
+        let key = HabitKey::new(field.family, rib as u8, stated);
+        if let Some(position) = resolved.resolution.peer
+            && let Some(habit) =
+                self.state.peers.list[position as usize].habits.iter().find(|it| it.key == key)
+            && habit.sends_ids == habit.agreed
+            && let Some(reading) = Reading::of(field, habit.sends_ids).filter(Reading::is_possible)
+        {
+            return Some(reading);
+        }
+        self.read_unusual_field(field, header, resolved, stated)
+    }
+
+    /// For a peer that has not yet shown that it keeps its agreement, or a field that does not.
+    #[inline(never)]
+    fn read_unusual_field(
+        &mut self,
+        field: &Field,
+        header: &PeerHeader,
+        resolved: &Resolved,
+        stated: Option<bool>,
+    ) -> Option<Reading> {
+        let (peers, rib, mut unkept) = (&mut self.state.peers, header.rib(), Vec::new());
+        let peer = resolved.resolution.peer.map(|position| &peers.list[position as usize]);
+        let agreed = stated.or_else(|| PathIds::find(&peer?.path_ids, field.family, rib)).unwrap_or(false);
+        let habits = peers.habits(header, &resolved.resolution, self.state.options.limits.peers);
+        let key = HabitKey::new(field.family, rib as u8, stated);
+        let guess = guess(field, key, agreed, habits.unwrap_or(&mut unkept))?;
+        match (agreed, guess.reading.layout.path_ids) {
             (true, false) => self.warn(Warning::MissingPathIds(field.family)),
             (false, true) => self.warn(Warning::UnexpectedPathIds(field.family)),
+            _ if guess.is_doubtful => self.warn(Warning::AmbiguousPathIds(field.family)),
             _ => {}
         }
-        Some(reading)
+        Some(guess.reading)
     }
 }

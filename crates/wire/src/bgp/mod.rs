@@ -8,6 +8,7 @@ mod message;
 mod nlri;
 mod notification;
 mod open;
+mod plausibility;
 mod srv6;
 mod treat_as_withdraw;
 mod update;
@@ -19,6 +20,7 @@ pub use message::{HEADER_BYTES, Message, NOTIFICATION, OPEN, UPDATE, message_nam
 pub use nlri::{Family, Layout, Nlri, NlriSummary, Prefix};
 pub use notification::Notification;
 pub use open::{AddPath, Capability, Open};
+pub use plausibility::Oddities;
 pub use srv6::ServiceSid;
 pub use treat_as_withdraw::AttributeFaults;
 pub use update::{Field, Framing, SoundAttributes, Update};
