@@ -6,9 +6,9 @@ use std::io::{self, BufRead};
 use bmplake_wire::frame::message_length;
 
 use crate::capture::{self, Container};
-use crate::event::Sink;
+use crate::event::{Output, Sink};
 use crate::records::{LARGEST_RECORD, Records};
-use crate::{bmp, mrt};
+use crate::{bmp, mrt, openbmp};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -16,11 +16,12 @@ pub enum Format {
     Pcap,
     Pcapng,
     Mrt,
+    OpenBmp,
 }
 
 /// A file that cannot be imported, and what it seems to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("it is {0}; expected raw BMP, pcap, pcapng or MRT, plain or in gzip, bzip2 or zstd")]
+#[error("it is {0}; expected raw BMP, OpenBMP frames, pcap, pcapng or MRT, plain or in gzip, bzip2 or zstd")]
 pub struct UnsupportedFormat(&'static str);
 
 const OTHERS: [(&[u8], &str); 14] = [
@@ -56,7 +57,8 @@ impl Format {
             _ if head.first_chunk().is_some_and(|it| message_length(it, LARGEST_RECORD as u32).is_ok()) => {
                 return Ok(Self::Bmp);
             }
-            _ if head.first_chunk().and_then(mrt::record_length).is_some() => return Ok(Self::Mrt),
+            _ if head.starts_with(openbmp::MAGIC) && head.get(4) == Some(&1) => return Ok(Self::OpenBmp),
+            _ if mrt::Start::of(head).is_some() => return Ok(Self::Mrt),
             _ if let Some((_, name)) = OTHERS.iter().find(|(magic, _)| head.starts_with(magic)) => name,
             _ if head.get(257..262) == Some(b"ustar") => "a tar archive",
             _ if head.iter().all(is_text) => "text",
@@ -68,17 +70,18 @@ impl Format {
 
     /// Damage is a warning; only the input's and the sink's errors are returned. Raw BMP is dated `now`.
     pub fn read(self, input: &mut dyn BufRead, now: i64, sink: Sink) -> io::Result<()> {
-        match self {
-            Self::Bmp => bmp::read(input, now, sink),
-            Self::Pcap => capture::read(Container::Pcap, Records::new(input), sink),
-            Self::Pcapng => capture::read(Container::Pcapng, Records::new(input), sink),
-            Self::Mrt => mrt::read(Records::new(input), sink),
-        }
+        Output::with(sink, |output| match self {
+            Self::Bmp => bmp::read(input, now, output),
+            Self::Pcap => capture::read(Container::Pcap, Records::new(input), output),
+            Self::Pcapng => capture::read(Container::Pcapng, Records::new(input), output),
+            Self::Mrt => mrt::read(Records::new(input), output),
+            Self::OpenBmp => openbmp::read(Records::new(input), output),
+        })
     }
 }
 
 impl fmt::Display for Format {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(["raw BMP", "pcap", "pcapng", "MRT"][*self as usize])
+        out.write_str(["raw BMP", "pcap", "pcapng", "MRT", "OpenBMP"][*self as usize])
     }
 }

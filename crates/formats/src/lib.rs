@@ -9,9 +9,12 @@ mod capture;
 mod decompress;
 mod event;
 mod format;
+mod lookahead;
 pub mod mrt;
+mod openbmp;
+mod recording;
 mod records;
 
-pub use decompress::open;
-pub use event::Event;
+pub use decompress::{Content, open};
+pub use event::{Event, Sink};
 pub use format::{Format, UnsupportedFormat};

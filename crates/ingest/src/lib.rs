@@ -8,7 +8,7 @@ pub mod metrics;
 mod store;
 
 pub use bmplake_journal::threads::Throttle;
-pub use import::{Import, Importer};
+pub use import::{Import, Importer, RouterImports};
 pub use store::{
     Backlog, Figures, Intake, LiveSession, Monitor, NewSession, Progress, Recorder, Store, StoreError,
     StoreOptions, Summary, Unmerged, staged_sessions,

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
+use bmplake_formats::{Event, Format};
 use socket2::{Domain, Socket, Type};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -36,6 +37,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     Ok(())
 }
 
+/// Each session of the file gets a connection of its own.
 fn replay(path: &Path, args: &Args) -> Result<usize> {
     let unreadable = || format!("cannot read {}", path.display());
     let mut content = bmplake_formats::open(path)?;
@@ -46,22 +48,30 @@ fn replay(path: &Path, args: &Args) -> Result<usize> {
         [first, ..] => bail!("{} is not raw BMP: its first byte, {first}, is no BMP version", path.display()),
     }
 
-    let mut station = connect(&args.to, args.from)?;
-    let mut sent = 0;
-    loop {
-        let chunk = content.fill_buf().with_context(|| format!("{} after {sent} bytes", unreadable()))?;
-        let length = chunk.len();
-        if length == 0 {
-            break;
+    let (mut station, mut sent, mut failure) = (None, 0, None);
+    let mut send = |event: Event| {
+        match (event, &mut station) {
+            (Event::Start { .. }, _) => station = Some(connect(&args.to, args.from)?),
+            (Event::Bytes { bytes, .. }, Some(station)) => {
+                let ended = || format!("{} ended the session before the end of {}", args.to, path.display());
+                station.write_all(bytes).with_context(ended)?;
+                sent += bytes.len();
+            }
+            (Event::End { .. }, Some(station)) => await_close(station)
+                .with_context(|| format!("{} may not have read all of {}", args.to, path.display()))?,
+            _ => {}
         }
-        station
-            .write_all(chunk)
-            .with_context(|| format!("{} ended the session before the end of {}", args.to, path.display()))?;
-        content.consume(length);
-        sent += length;
+        anyhow::Ok(())
+    };
+    let read = Format::Bmp.read(&mut content, 0, &mut |event| {
+        failure = send(event).err();
+        if failure.is_some() { Err(ErrorKind::Other.into()) } else { Ok(()) }
+    });
+    failure.map_or(Ok(()), Err)?;
+    read.with_context(|| format!("{} after {sent} bytes", unreadable()))?;
+    if let trailing @ 1.. = content.get_ref().trailing {
+        bail!("{}: {trailing} bytes after its compressed stream are not compressed", unreadable());
     }
-    await_close(&mut station)
-        .with_context(|| format!("{} may not have read all of {}", args.to, path.display()))?;
     Ok(sent)
 }
 

@@ -6,8 +6,8 @@ use std::io;
 use bmplake_session::EndReason;
 
 use super::packet::Segment;
-use super::stream::{Output, Stream};
-use crate::event::SECOND;
+use super::stream::Stream;
+use crate::event::{Output, SECOND};
 
 /// A hole is given up on once this much waits behind it, or for this long.
 const WINDOW: usize = 32 << 20;
@@ -168,9 +168,6 @@ impl Flow {
             self.stream.hole(self.furthest - self.next, self.last_seen, output)?;
         }
         self.stream.end(reason, self.last_seen, output)?;
-        match -std::mem::take(&mut self.earliest) {
-            0 => Ok(()),
-            bytes => self.stream.warn(format!("skipped {bytes} bytes from before its first packet"), output),
-        }
+        self.stream.close(-std::mem::take(&mut self.earliest) as u64, output)
     }
 }

@@ -2,6 +2,8 @@
 
 mod boundary;
 mod flow;
+mod fragments;
+mod layers;
 mod packet;
 mod stream;
 mod tcp;
@@ -10,38 +12,38 @@ use std::io;
 
 use pcap_parser::{Block, Linktype};
 
-use crate::event::{Event, SECOND, Sink};
+use crate::event::{Output, SECOND};
 use crate::records::Records;
+use fragments::Fragments;
 use packet::Packet;
 use tcp::Flows;
 
 /// The end of the year 9999. A later time is damage, and no date could name it.
 const LAST_TIME: i128 = 253_402_000_000 * SECOND as i128;
+const OBSOLETE_PACKET_BLOCK: usize = 2;
 
 pub(crate) enum Container {
     Pcap,
     Pcapng,
 }
 
-pub(crate) fn read(container: Container, mut records: Records, sink: Sink) -> io::Result<()> {
-    let mut flows = Flows::new(sink);
-    let (mut unread, mut last_link) = (0u64, Linktype::NULL);
-    let mut take = |packet: Packet| match packet.segment() {
-        Ok(segment) => segment.map_or(Ok(()), |segment| flows.add(segment)),
-        Err(link) => {
-            (unread, last_link) = (unread + 1, link);
-            Ok(())
-        }
+pub(crate) fn read(container: Container, mut records: Records, output: &mut Output) -> io::Result<()> {
+    let (mut flows, mut fragments, mut last_time) = (Flows::default(), Fragments::default(), 0);
+    let mut take = |packet: Packet| {
+        last_time = packet.at.max(last_time);
+        packet.with_segment(&mut fragments, output, |segment, output| flows.add(segment, output))
     };
     match container {
         Container::Pcap => read_pcap(&mut records, &mut take)?,
-        Container::Pcapng => read_pcapng(&mut records, &mut take)?,
+        Container::Pcapng => {
+            let unread = read_pcapng(&mut records, &mut take)?;
+            output.lose(unread, "packets in pcapng's obsolete Packet Block");
+        }
     }
-    flows.finish()?;
-    if unread > 0 {
-        sink(Event::Warning(format!("left out {unread} packets of unsupported link type {}", last_link.0)))?;
-    }
-    records.report(sink)
+    // BMP may be silent for hours, so a connection that has not closed lasts as long as the capture.
+    flows.finish(last_time + 1, output)?;
+    output.lose(fragments.finish(), "IP fragments that make no whole packet");
+    records.report(output)
 }
 
 fn number(bytes: &[u8], big_endian: bool) -> Option<usize> {
@@ -66,7 +68,7 @@ fn read_pcap(records: &mut Records, take: &mut dyn FnMut(Packet) -> io::Result<(
             break;
         };
         let at = i64::from(frame.ts_sec) * SECOND + i64::from(frame.ts_usec / per_microsecond);
-        take(Packet { link, at, bytes: frame.data, length: frame.origlen })?;
+        take(Packet { link, at, bytes: frame.data })?;
     }
     Ok(())
 }
@@ -77,7 +79,9 @@ struct Interface {
     offset_seconds: i128,
 }
 
-fn read_pcapng(records: &mut Records, take: &mut dyn FnMut(Packet) -> io::Result<()>) -> io::Result<()> {
+/// Returns the number of packets that it passed over.
+fn read_pcapng(records: &mut Records, take: &mut dyn FnMut(Packet) -> io::Result<()>) -> io::Result<u64> {
+    let mut unread = 0;
     let (mut big_endian, mut interfaces, mut at) = (false, Vec::new(), 0);
     while let Some(record) = records.next::<12>(|head| {
         if head.starts_with(b"\n\r\r\n") {
@@ -104,19 +108,19 @@ fn read_pcapng(records: &mut Records, take: &mut dyn FnMut(Packet) -> io::Result
                 let time = ticks * second / interface.ticks_per_second + interface.offset_seconds * second;
                 at = time.clamp(0, LAST_TIME) as i64;
                 let bytes = block.data.get(..block.caplen as usize).unwrap_or(block.data);
-                take(Packet { link: interface.link, at, bytes, length: block.origlen })?;
+                take(Packet { link: interface.link, at, bytes })?;
             }
             // It has no time of its own.
             Ok(Block::SimplePacket(block)) if let Some(interface) = interfaces.first() => {
                 let bytes = block.data.get(..block.origlen as usize).unwrap_or(block.data);
-                take(Packet { link: interface.link, at, bytes, length: block.origlen })?;
+                take(Packet { link: interface.link, at, bytes })?;
             }
             Ok(Block::EnhancedPacket(_) | Block::SimplePacket(_)) | Err(_) => {
                 records.damaged();
                 break;
             }
-            Ok(_) => {}
+            Ok(_) => unread += u64::from(number(record, big_endian) == Some(OBSOLETE_PACKET_BLOCK)),
         }
     }
-    Ok(())
+    Ok(unread)
 }

@@ -7,12 +7,10 @@ use std::net::SocketAddr;
 use bmplake_session::EndReason;
 
 use super::boundary;
-use crate::event::{Event, SECOND, Sink};
+use crate::event::{Event, Output, SECOND};
 
-pub(super) struct Output<'a> {
-    pub(super) sink: Sink<'a>,
-    pub(super) sessions: u64,
-}
+const MISSED: &str = "bytes that the capture missed";
+const UNFRAMED: &str = "bytes that are part of no whole message";
 
 pub(super) struct Stream {
     source: SocketAddr,
@@ -54,8 +52,9 @@ impl Stream {
     pub(super) fn hole(&mut self, bytes: i64, at: i64, output: &mut Output) -> io::Result<()> {
         // The session is known to have been whole only up to its last bytes.
         self.end(EndReason::Gap, self.last_time, output)?;
-        if !self.is_bmp {
-            self.missed += bytes;
+        match self.is_bmp {
+            true => output.leave_out(bytes as u64, MISSED),
+            false => self.missed += bytes,
         }
         self.warn(format!("a hole of {bytes} bytes at Unix time {} ends the session", at / SECOND), output)
     }
@@ -73,8 +72,19 @@ impl Stream {
         self.seek(true, output)
     }
 
+    /// Counts what no session got. `early` bytes came too late, from before the first packet.
+    pub(super) fn close(&mut self, early: u64, output: &mut Output) -> io::Result<()> {
+        if !self.is_bmp {
+            output.leave_out(std::mem::take(&mut self.skipped), "bytes of TCP that is not BMP");
+        } else if early > 0 {
+            output.leave_out(early, UNFRAMED);
+            self.warn(format!("skipped {early} bytes from before its first packet"), output)?;
+        }
+        Ok(())
+    }
+
     /// Other traffic's troubles are nobody's concern.
-    pub(super) fn warn(&self, text: String, output: &mut Output) -> io::Result<()> {
+    fn warn(&self, text: String, output: &mut Output) -> io::Result<()> {
         if self.is_bmp { (output.sink)(Event::Warning(format!("{}: {text}", self.source))) } else { Ok(()) }
     }
 
@@ -94,11 +104,10 @@ impl Stream {
         if !is_found {
             return Ok(());
         }
-        let session = output.sessions;
-        output.sessions += 1;
-        (output.sink)(Event::Start { session, at: *at, source: Some(self.source) })?;
+        let session = output.start(*at, Some(self.source))?;
         (self.session, self.is_bmp) = (Some(session), true);
         if let missed @ 1.. = std::mem::take(&mut self.missed) {
+            output.leave_out(missed as u64, MISSED);
             self.warn(format!("holes of {missed} bytes come before the first whole message"), output)?;
         }
         self.report_skipped(output)?;
@@ -116,6 +125,7 @@ impl Stream {
             return Ok(());
         }
         let skipped = std::mem::take(&mut self.skipped);
-        self.warn(format!("skipped {skipped} bytes that are part of no whole message"), output)
+        output.leave_out(skipped, UNFRAMED);
+        self.warn(format!("skipped {skipped} {UNFRAMED}"), output)
     }
 }

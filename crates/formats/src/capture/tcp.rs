@@ -8,25 +8,20 @@ use bmplake_session::EndReason;
 
 use super::flow::Flow;
 use super::packet::Segment;
-use super::stream::Output;
-use crate::event::Sink;
+use crate::event::Output;
 
 /// For all flows together.
 const MAX_HELD: usize = 256 << 20;
 const MAX_FLOWS: usize = 100_000;
 
-pub(super) struct Flows<'a> {
+#[derive(Default)]
+pub(super) struct Flows {
     flows: BTreeMap<(SocketAddr, SocketAddr), Flow>,
     held: usize,
-    output: Output<'a>,
 }
 
-impl<'a> Flows<'a> {
-    pub(super) fn new(sink: Sink<'a>) -> Self {
-        Self { flows: BTreeMap::new(), held: 0, output: Output { sink, sessions: 0 } }
-    }
-
-    pub(super) fn add(&mut self, segment: Segment) -> io::Result<()> {
+impl Flows {
+    pub(super) fn add(&mut self, segment: Segment, output: &mut Output) -> io::Result<()> {
         let key = (segment.source, segment.destination);
         if segment.rst || (!segment.syn && !segment.fin && segment.payload.is_empty() && segment.cut == 0) {
             let is_stray = self.flows.get_mut(&key).is_some_and(|flow| !flow.note_position(&segment));
@@ -34,7 +29,7 @@ impl<'a> Flows<'a> {
                 if let Some(flow) = self.flows.get_mut(key) {
                     self.held -= flow.held();
                     flow.last_seen = segment.at;
-                    flow.close(EndReason::Reset, &mut self.output)?;
+                    flow.close(EndReason::Reset, output)?;
                 }
             }
             return Ok(());
@@ -42,27 +37,30 @@ impl<'a> Flows<'a> {
         let flow = self.flows.entry(key).or_insert_with(|| Flow::new(&segment));
         self.held -= flow.held();
         if flow.is_replaced_by(&segment) {
-            flow.close(EndReason::Reset, &mut self.output)?;
+            flow.close(EndReason::Reset, output)?;
             *flow = Flow::new(&segment);
         }
-        flow.add(&segment, &mut self.output)?;
+        flow.add(&segment, output)?;
         self.held += flow.held();
         if self.held > MAX_HELD || self.flows.len() > MAX_FLOWS {
-            self.make_room()?;
+            self.make_room(output)?;
         }
         Ok(())
     }
 
-    pub(super) fn finish(mut self) -> io::Result<()> {
-        self.flows.values_mut().try_for_each(|flow| flow.close(EndReason::EndOfFile, &mut self.output))
+    pub(super) fn finish(self, at: i64, output: &mut Output) -> io::Result<()> {
+        self.flows.into_values().try_for_each(|mut flow| {
+            flow.last_seen = at;
+            flow.close(EndReason::EndOfFile, output)
+        })
     }
 
     /// Gives up on every hole, and forgets the flows that are least likely to matter.
-    fn make_room(&mut self) -> io::Result<()> {
+    fn make_room(&mut self, output: &mut Output) -> io::Result<()> {
         if self.held > MAX_HELD {
             for flow in self.flows.values_mut() {
-                flow.deliver(true, &mut self.output)?;
-                flow.stream.settle(&mut self.output)?;
+                flow.deliver(true, output)?;
+                flow.stream.settle(output)?;
             }
         }
         let mut order: Vec<_> =
@@ -70,7 +68,7 @@ impl<'a> Flows<'a> {
         order.sort_unstable();
         for (.., key) in order.iter().rev().skip(MAX_FLOWS / 2) {
             if let Some(mut flow) = self.flows.remove(key) {
-                flow.close(EndReason::Timeout, &mut self.output)?;
+                flow.close(EndReason::Timeout, output)?;
             }
         }
         self.held = self.flows.values().map(Flow::held).sum();

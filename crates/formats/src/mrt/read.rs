@@ -1,84 +1,98 @@
-//! MRT (RFC 6396, 8050) as the BMP session that its collector would have sent.
+//! Reads the MRT files of one collector in the order of their records' times.
 
-use std::collections::{BTreeMap, HashSet};
-use std::io;
+use std::io::{self, BufRead};
 
-use bmplake_session::EndReason;
-use bmplake_wire::Reader;
+use super::convert::Converter;
+use super::history::History;
+use super::record::{PEER_INDEX_TABLE, Record, Start, TABLE_DUMP, TABLE_DUMP_V2};
+use crate::event::{Output, Sink};
+use crate::records::Records;
 
-use super::record::{BGP4MP, BGP4MP_ET, HEADER_BYTES, Skip, TABLE_DUMP, TABLE_DUMP_V2};
-use super::to_bmp::BmpEncoder;
-use super::{dump, updates};
-use crate::event::{Event, SECOND, Sink};
-use crate::records::{LARGEST_RECORD, Records};
-
-/// The length of a record, if the header is of a type that has been assigned.
-pub(crate) fn record_length(header: &[u8; HEADER_BYTES]) -> Option<usize> {
-    let is_assigned = matches!(header[4..8], [0, 11..=13 | 16 | 17 | 32 | 33 | 48 | 49, 0, _]);
-    Some(stated_length(header)).filter(|&length| is_assigned && length <= LARGEST_RECORD)
+/// A file that is opened only when its time has come, as a month has thousands.
+pub struct Input<'a> {
+    /// What the file's warnings begin with.
+    pub label: String,
+    pub start: Start,
+    pub open: Box<dyn FnOnce() -> io::Result<Box<dyn BufRead + 'a>> + 'a>,
 }
 
-fn stated_length(&[.., a, b, c, d]: &[u8; HEADER_BYTES]) -> usize {
-    HEADER_BYTES + u32::from_be_bytes([a, b, c, d]) as usize
+/// A file, at a record that has not been converted yet.
+struct OpenFile<'a> {
+    label: String,
+    records: Records<'a>,
+    converter: Converter,
 }
 
-pub(crate) fn read(mut records: Records, sink: Sink) -> io::Result<()> {
-    let (mut bmp, mut index, mut skipped) = (BmpEncoder::default(), Vec::new(), BTreeMap::new());
-    let (mut session, mut last, mut views) = (0, None, HashSet::new());
-    // No type or subtype is above 255, so such a header is no header.
-    while let Some(record) = records.next(|head| (head[4] | head[6] == 0).then(|| stated_length(head)))? {
-        let (kind, subtype) = (record[5].into(), record[7].into());
-        // A second dump of a view replaces the first, as a router's new session does.
-        if (kind, subtype) == (TABLE_DUMP_V2, 1)
-            && let Some(view) = dump::view_name(Reader::new(record))
-            && !views.insert(view.to_vec())
-        {
-            end(session, last.take(), sink)?;
-            (session, bmp, views) = (session + 1, BmpEncoder::default(), [view.to_vec()].into());
+impl OpenFile<'_> {
+    fn record(&self) -> Option<Record<'_>> {
+        Record::parse(self.records.current())
+    }
+
+    /// `None` at its end.
+    fn advance(mut self, history: &mut History, output: &mut Output) -> io::Result<Option<Self>> {
+        if self.records.next(Record::length)?.is_some() {
+            return Ok(Some(self));
         }
-        if let Err(why) = convert(Reader::new(record), (kind, subtype), &mut index, &mut bmp) {
-            *skipped.entry((why, kind, subtype)).or_insert(0u64) += 1;
-        }
-        if bmp.messages.is_empty() {
+        self.converter.close_dump(history, output)?;
+        self.records.report_as(&self.label, output).map(|()| None)
+    }
+}
+
+pub(crate) fn read(records: Records, output: &mut Output) -> io::Result<()> {
+    merge(Some(records), Vec::new(), output)
+}
+
+/// Makes one history of several files, whatever their order.
+pub fn read_together(inputs: Vec<Input>, sink: Sink) -> io::Result<()> {
+    Output::with(sink, |output| merge(None, inputs, output))
+}
+
+fn merge<'a>(only: Option<Records<'a>>, mut waiting: Vec<Input<'a>>, output: &mut Output) -> io::Result<()> {
+    let (mut history, mut open, mut number) = (History::default(), Vec::new(), 0);
+    let begin = |label, records| OpenFile { label, records, converter: Converter::default() };
+    if let Some(records) = only {
+        open.extend(begin(String::new(), records).advance(&mut history, output)?);
+    }
+    waiting.sort_by_key(|input| input.start);
+    let mut waiting = waiting.into_iter().peekable();
+    loop {
+        // Of equals the first opened goes first, and so files that share a second stay in order.
+        let starts =
+            open.iter().enumerate().filter_map(|(position, file)| Some((file.record()?.start(), position)));
+        let earliest = starts.min();
+        if let Some(input) = waiting.next_if(|input| earliest.is_none_or(|(start, _)| input.start < start)) {
+            open.extend(begin(input.label, Records::new((input.open)()?)).advance(&mut history, output)?);
             continue;
         }
-        let at = i64::from(bmp.seconds) * SECOND + i64::from(bmp.microseconds);
-        if last.is_none() {
-            sink(Event::Start { session, at, source: None })?;
+        let Some((_, position)) = earliest else { return history.finish(output) };
+        let mut current = Some(open.remove(position));
+        // A dump goes in whole, before the updates that came while it was written.
+        while let Some(mut file) = current.take() {
+            let Some(record) = Record::parse(file.records.current()) else { break };
+            number += 1;
+            file.converter.convert(record, number, &mut history, output)?;
+            let last = (record.is_dump(), sequence(&record));
+            match file.advance(&mut history, output)? {
+                Some(file) if file.record().is_some_and(|next| continues_dump(last, &next)) => {
+                    current = Some(file)
+                }
+                Some(file) => open.insert(position, file),
+                None => {}
+            }
         }
-        last = last.max(Some(at));
-        sink(Event::Bytes { session, at, bytes: &bmp.messages })?;
-        bmp.messages.clear();
     }
-    end(session, last, sink)?;
-    records.report(sink)?;
-    for ((why, kind, subtype), count) in skipped {
-        let why = if why == Skip::Malformed { "malformed" } else { "unsupported" };
-        sink(Event::Warning(format!(
-            "left out {count} {why} MRT records of type {kind}, subtype {subtype}"
-        )))?;
-    }
-    Ok(())
 }
 
-/// A table is known until its session ends, so the end comes after the last row.
-fn end(session: u64, last: Option<i64>, sink: Sink) -> io::Result<()> {
-    last.map_or(Ok(()), |last| sink(Event::End { session, at: last + 1, reason: EndReason::EndOfFile }))
+fn sequence(record: &Record) -> Option<u16> {
+    let &[_, _, high, low] = record.body.rest().first_chunk().filter(|_| record.kind == TABLE_DUMP)?;
+    Some(u16::from_be_bytes([high, low]))
 }
 
-fn convert(
-    mut record: Reader,
-    (kind, subtype): (u16, u16),
-    index: &mut dump::PeerIndex,
-    bmp: &mut BmpEncoder,
-) -> Result<(), Skip> {
-    bmp.seconds = record.u32("the time")?;
-    record.take(HEADER_BYTES - 4, "the header")?;
-    bmp.microseconds = if kind == BGP4MP_ET { record.u32("the time")?.min(999_999) } else { 0 };
-    match kind {
-        TABLE_DUMP => dump::version_1(record, subtype, bmp),
-        TABLE_DUMP_V2 => dump::version_2(record, subtype, index, bmp),
-        BGP4MP | BGP4MP_ET => updates::convert(record, subtype, bmp),
-        _ => Err(Skip::Unsupported),
-    }
+fn continues_dump((was_dump, last_sequence): (bool, Option<u16>), next: &Record) -> bool {
+    // Zebra numbers IPv6 from 0 again.
+    let is_restart = next.subtype % 2 == 1 && sequence(next) == Some(0) && last_sequence != Some(u16::MAX);
+    was_dump
+        && next.is_dump()
+        && !is_restart
+        && (next.kind, next.subtype) != (TABLE_DUMP_V2, PEER_INDEX_TABLE)
 }

@@ -7,11 +7,10 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use anyhow::{Context, Result};
 use jiff::Timestamp;
 
-use super::record::{BGP4MP_ET, TABLE_DUMP_V2};
+use super::record::{BGP4MP_ET, PEER_INDEX_TABLE, TABLE_DUMP_V2};
 use super::route::{Route, octets, sized};
 use super::row::{Peer, Row};
 
-const PEER_INDEX_TABLE: u16 = 1;
 const RIB_IPV4_UNICAST: u16 = 2;
 const RIB_IPV4_UNICAST_ADDPATH: u16 = 8;
 const MESSAGE_AS4: u16 = 4;

@@ -20,30 +20,31 @@ pub(super) struct Claim {
     marker: File,
     file_system: FileSystem,
     pub(super) is_committed: bool,
+    /// The import of several files that was to take this one in.
+    pub(super) part_of: Option<[u8; 32]>,
+}
+
+pub(super) fn path_of(root: &Path, identity: &[u8], extension: &str) -> PathBuf {
+    root.join("imports").join(text::string(|out| text::hex(out, identity))).with_extension(extension)
 }
 
 impl Claim {
     /// Waits for any other import of the same content.
     pub(super) fn take(root: &Path, identity: &[u8]) -> io::Result<Self> {
-        let (imports, name) = (root.join("imports"), text::string(|out| text::hex(out, identity)));
-        fs::create_dir_all(&imports)?;
-        let path = imports.join(format!("{name}.json"));
+        fs::create_dir_all(root.join("imports"))?;
+        let path = path_of(root, identity, "json");
         let mut marker = File::options().create(true).read(true).append(true).open(path)?;
         marker.lock()?;
         let mut content = Vec::new();
         marker.read_to_end(&mut content)?;
         // A marker that a crash tore committed nothing.
-        let is_committed = serde_json::from_slice::<Value>(&content).is_ok();
-        let file_system = FileSystem::open(&imports)?;
-        let claim = Self {
-            root: root.into(),
-            staged: imports.join(format!("{name}.staged")),
-            marker,
-            file_system,
-            is_committed,
-        };
+        let content = serde_json::from_slice::<Value>(&content).ok();
+        let part_of = content.as_ref().and_then(|it| serde_json::from_value(it.get("part_of")?.clone()).ok());
+        let (is_committed, staged) =
+            (content.is_some() && part_of.is_none(), path_of(root, identity, "staged"));
+        let file_system = FileSystem::open(&root.join("imports"))?;
+        let claim = Self { root: root.into(), staged, marker, file_system, is_committed, part_of };
         if !is_committed {
-            claim.marker.set_len(0)?;
             claim.clear()?;
         }
         Ok(claim)
@@ -55,10 +56,18 @@ impl Claim {
         fs::write(directory.join(name).with_extension("staged"), bytes)
     }
 
+    pub(super) fn make_part_of(mut self, whole: [u8; 32]) -> io::Result<()> {
+        self.marker.set_len(0)?;
+        let content = json!({ "version": MARKER_VERSION, "part_of": whole });
+        self.marker.write_all(content.to_string().as_bytes())?;
+        self.marker.sync_all()
+    }
+
     pub(super) fn commit(&mut self, file: &str) -> io::Result<()> {
         self.file_system.sync(self.staged_files()?.iter().map(|file| self.root.join(&file.staged)))?;
         let at = jiff::Timestamp::now().to_string();
         let content = json!({ "version": MARKER_VERSION, "file": file, "imported_at": at });
+        self.marker.set_len(0)?;
         self.marker.write_all(content.to_string().as_bytes())?;
         self.is_committed = true;
         self.marker.sync_all()
