@@ -57,8 +57,8 @@ pub(super) fn import(archive: &Archive, router: &str, sessions: &[Session]) -> C
     let mut pcap = [0xa1b2_c3d4, 0x0004_0002, 0, 0, 65_535, RAW_IP].map(u32::to_le_bytes).concat();
     for (port, session) in (50_000..).zip(sessions) {
         let mut sequence = 1;
-        for (at, message) in session {
-            let packet = tcp_segment(port, sequence, message);
+        for (position, (at, message)) in session.iter().enumerate() {
+            let packet = tcp_segment(port, sequence, message, position + 1 == session.len());
             pcap.extend([*at, 0, packet.len() as u32, packet.len() as u32].map(u32::to_le_bytes).concat());
             pcap.extend(packet);
             sequence += message.len() as u32;
@@ -69,12 +69,12 @@ pub(super) fn import(archive: &Archive, router: &str, sessions: &[Session]) -> C
     command
 }
 
-fn tcp_segment(port: u16, sequence: u32, payload: &[u8]) -> Vec<u8> {
+fn tcp_segment(port: u16, sequence: u32, payload: &[u8], is_last: bool) -> Vec<u8> {
     let length = (40 + payload.len() as u16).to_be_bytes();
     let ip =
         [&[0x45, 0], &length[..], &[0, 0, 0x40, 0, 64, 6, 0, 0, 192, 0, 2, 101, 192, 0, 2, 200]].concat();
     let ports = [port, 11_019].map(u16::to_be_bytes).concat();
-    let rest = [0, 0, 0, 1, 0x50, 0x18, 0xff, 0xff, 0, 0, 0, 0];
+    let rest = [0, 0, 0, 1, 0x50, 0x18 | u8::from(is_last), 0xff, 0xff, 0, 0, 0, 0];
     [&ip[..], &ports, &sequence.to_be_bytes(), &rest, payload].concat()
 }
 

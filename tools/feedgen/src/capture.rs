@@ -29,8 +29,8 @@ pub fn capture(end: u32) -> Vec<u8> {
         let time = start + 9000 + report * (SECONDS - 9000) / 24;
         sessions[0].1.push((time, Dialect::V3.stats(&Peer::new("192.0.2.1", 64500), &refused, &[])));
     }
-    // A session of a capture ends at its last packet.
-    [1, 3].into_iter().for_each(|session| sessions[session].1.push((end, Dialect::V3.initiation(&[]))));
+    // The others stay connected until the capture ends.
+    sessions[2].1.push((start + 2 * 3600, Vec::new()));
     for (port, (host, mut messages)) in (50_000..).zip(sessions) {
         messages.sort_by_key(|(time, _)| *time);
         let mut sequence = 1;
@@ -63,7 +63,7 @@ fn spread(stream: &[u8], start: u32, seconds: u32) -> Vec<(u32, Vec<u8>)> {
     timed.collect()
 }
 
-/// IPv4 and TCP without options or checksums.
+/// IPv4 and TCP without options or checksums. One without a payload closes the connection.
 fn segment(router: Ipv4Addr, port: u16, sequence: u32, payload: &[u8]) -> Vec<u8> {
     let length = (40 + payload.len() as u16).to_be_bytes();
     let ip = [&[0x45, 0], &length[..], &[0, 0, 0x40, 0, 64, 6, 0, 0], &router.octets(), &[192, 0, 2, 200]]
@@ -72,7 +72,7 @@ fn segment(router: Ipv4Addr, port: u16, sequence: u32, payload: &[u8]) -> Vec<u8
         &port.to_be_bytes()[..],
         &11019u16.to_be_bytes(),
         &sequence.to_be_bytes(),
-        &[0, 0, 0, 1, 0x50, 0x18, 0xff, 0xff, 0, 0, 0, 0],
+        &[0, 0, 0, 1, 0x50, if payload.is_empty() { 0x11 } else { 0x18 }, 0xff, 0xff, 0, 0, 0, 0],
     ];
     [&ip, &tcp.concat(), payload].concat()
 }
