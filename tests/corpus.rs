@@ -136,7 +136,7 @@ fn fingerprint(archive: &Archive) -> Value {
             "SELECT '{table}', router, count(*), sum(hash(t))::VARCHAR FROM (
                 SELECT COLUMNS(* EXCLUDE (session_id, received_at, date{})) FROM {table}
             ) t GROUP BY router",
-            if table == "sessions" { ", source_port, collector" } else { "" }
+            if table == "sessions" { ", source_port, collector, last_message_at" } else { "" }
         )
     });
     archive.rows(&format!("{} ORDER BY ALL", digests.join(" UNION ALL ")))
