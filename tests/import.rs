@@ -22,6 +22,12 @@ pub(crate) fn import(archive: &Archive, file: &Path) -> String {
     archive.command("import").arg(file).fails_with(0)
 }
 
+/// Expects success, and returns the summary.
+#[track_caller]
+pub(crate) fn summary(archive: &Archive, file: &Path) -> String {
+    archive.command("import").arg(file).succeeds()
+}
+
 fn all(mut reader: impl Read) -> Vec<u8> {
     let mut bytes = Vec::new();
     reader.read_to_end(&mut bytes).unwrap();
@@ -68,6 +74,22 @@ fn a_cut_file_keeps_what_came_before_the_cut() {
         let file = archive.beside("cut", [&compress(most), &compress(last)[..11]].concat());
         assert!(import(&archive, &file).contains("what came before is kept"));
         assert_eq!(archive.rows("SELECT count(*) FROM routes"), json!([[2]]));
+    }
+}
+
+#[test]
+fn padding_between_and_after_compressed_streams_is_passed_over_and_counted() {
+    let bytes = messages(3).concat();
+    for compress in [gzip, bzip2, zstd] {
+        for (tail, expected) in [
+            (&[0; 99_997][..], "3 routes, 0 errors; left out 100000 bytes of padding"),
+            (b"tape mark", "3 routes, 0 errors; left out 9 bytes after the compressed stream"),
+        ] {
+            let archive = Archive::new();
+            let file = [&compress(&bytes[..99]), &[0; 3][..], &compress(&bytes[99..]), tail].concat();
+            let said = summary(&archive, &archive.beside("padded", file));
+            assert!(said.contains(expected), "{said}");
+        }
     }
 }
 

@@ -10,11 +10,11 @@ use crate::import::{import, messages};
 const FIN: u8 = 1;
 const SYN: u8 = 2;
 const RST: u8 = 4;
-const ACK: u8 = 16;
-const RAW_IP: u32 = 101;
+pub(crate) const ACK: u8 = 16;
+pub(crate) const RAW_IP: u32 = 101;
 
 /// An IPv4 packet from 192.0.2.9 port 5000.
-fn packet(sequence: u32, flags: u8, payload: &[u8]) -> Vec<u8> {
+pub(crate) fn packet(sequence: u32, flags: u8, payload: &[u8]) -> Vec<u8> {
     let length = 40 + payload.len();
     let headers = format!(
         "4500 {length:04x} 00000000 4006 0000 c0000209 c0000201 \
@@ -24,7 +24,7 @@ fn packet(sequence: u32, flags: u8, payload: &[u8]) -> Vec<u8> {
 }
 
 /// A big-endian pcap with a packet each second from 2025-01-01, each cut to `snaplen`.
-fn pcap(link: u32, link_header: &str, snaplen: usize, packets: &[Vec<u8>]) -> Vec<u8> {
+pub(crate) fn pcap(link: u32, link_header: &str, snaplen: usize, packets: &[Vec<u8>]) -> Vec<u8> {
     let mut file = hex(&format!("a1b2c3d4 0002 0004 00000000 00000000 {snaplen:08x} {link:08x}"));
     for (second, packet) in (1_735_689_600u32..).zip(packets) {
         let frame = [&hex(link_header)[..], packet].concat();
@@ -36,7 +36,7 @@ fn pcap(link: u32, link_header: &str, snaplen: usize, packets: &[Vec<u8>]) -> Ve
 }
 
 /// The warnings, and each session's end with the third octets of its routes.
-fn sessions(file: Vec<u8>) -> (String, Value) {
+pub(crate) fn sessions(file: Vec<u8>) -> (String, Value) {
     let archive = Archive::new();
     let warnings = import(&archive, &archive.beside("capture", file));
     let sql = "SELECT reason, (SELECT string_agg(split_part(prefix, '.', 3), ' ' ORDER BY seq)

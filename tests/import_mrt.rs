@@ -6,19 +6,11 @@ use std::process::Command;
 use bmplake_wire::encode::ip;
 use serde_json::{Value, json};
 
+use crate::harness::mrt::{NARROW, WIDE, record};
 use crate::harness::{Archive, Run, corpus_file, hex, skip};
 use crate::import::import;
 
-/// ORIGIN, an AS_PATH of 64500 and NEXT_HOP 192.0.2.1, with AS numbers of two and of four bytes.
-const NARROW: &str = "0012 40010100 400204 0201fbf4 400304 c0000201";
-const WIDE: &str = "0014 40010100 400206 02010000fbf4 400304 c0000201";
-
-/// At 2025-01-01T00:00:00Z.
-fn record(kind: u16, subtype: u16, body: &str) -> Vec<u8> {
-    hex(&format!("67748580 {kind:04x} {subtype:04x} {:08x} {body}", hex(body).len()))
-}
-
-fn imported(records: &[Vec<u8>]) -> (Archive, String) {
+pub(crate) fn imported(records: &[Vec<u8>]) -> (Archive, String) {
     let archive = Archive::new();
     let warnings = import(&archive, &archive.beside("rrc.mrt", records.concat()));
     (archive, warnings)

@@ -2,20 +2,11 @@
 
 use serde_json::json;
 
-use crate::harness::{Archive, Run, hex};
+use crate::harness::mrt::{PEER, index_at, record};
+use crate::harness::{Archive, Run};
 use crate::import::import;
 
-const PEER: &str = "02 0a000001 c0000201 0000fbf4";
 const OTHER_PEER: &str = "02 0a000002 c0000202 0000fbf5";
-
-fn record(kind: u16, subtype: u16, body: &str) -> Vec<u8> {
-    hex(&format!("67748580 {kind:04x} {subtype:04x} {:08x} {body}", hex(body).len()))
-}
-
-fn index(view: &str, peers: &[&str]) -> Vec<u8> {
-    let name: String = view.bytes().map(|byte| format!("{byte:02x}")).collect();
-    record(13, 1, &format!("c00002fe {:04x} {name} {:04x} {}", view.len(), peers.len(), peers.concat()))
-}
 
 /// 10.1.0.0/16 from the peer at this place in the index.
 fn route(peer: u16) -> Vec<u8> {
@@ -33,12 +24,12 @@ fn imported(records: &[Vec<u8>]) -> Archive {
 fn each_named_view_has_peers_of_its_own_also_after_a_rebuild() {
     let peers = [PEER, OTHER_PEER];
     let archive = imported(&[
-        index("red", &peers),
+        index_at(0, "red", &peers),
         route(0),
-        index("blue", &peers),
+        index_at(0, "blue", &peers),
         route(0),
         route(1),
-        index("green", &peers),
+        index_at(0, "green", &peers),
         route(0),
     ]);
     let check = || {
@@ -64,7 +55,7 @@ fn an_update_reaches_the_link_local_peer_that_was_dumped() {
     let twins = [format!("03 0a000001 {address} 0000fbf4"), format!("03 0a000002 {address} 0000fbf5")];
     let withdrawal = format!("{} 001a 02 0003 100a01 0000", "ff".repeat(16));
     let archive = imported(&[
-        index("", &[&twins[0], &twins[1]]),
+        index_at(0, "", &[&twins[0], &twins[1]]),
         route(0),
         route(1),
         record(16, 4, &format!("0000fbf5 0000fbf0 0000 0002 {address} {address} {withdrawal}")),

@@ -6,6 +6,7 @@ use std::net::{TcpListener, TcpStream};
 use std::process::Command;
 use std::thread;
 
+use bmplake_wire::encode::Dialect::V3;
 use flate2::write::GzEncoder;
 
 use crate::harness::{Archive, Run, initiation};
@@ -51,6 +52,17 @@ fn each_file_is_one_session_from_the_chosen_address_whatever_its_compression() {
     });
     command.succeeds();
     assert!(received.join().unwrap() == sessions.map(|bytes| ([127, 0, 0, 9].into(), bytes)));
+}
+
+#[test]
+fn each_session_of_a_recording_gets_a_connection() {
+    let (scratch, station) = (Archive::new(), station());
+    let sessions = [[initiation("edge"), V3.termination(0, &[])].concat(), initiation("edge")];
+    let mut command = replay_to(&scratch, &station);
+    command.arg(scratch.beside("two.bmp", sessions.concat()));
+    let received = thread::spawn(move || [(); 2].map(|()| read_all(station.accept().unwrap().0)));
+    command.succeeds();
+    assert_eq!(received.join().unwrap(), sessions);
 }
 
 #[test]

@@ -13,6 +13,7 @@ mod archive;
 mod collector;
 mod corpus;
 mod messages;
+pub(crate) mod mrt;
 mod past;
 mod program;
 mod seccomp;
