@@ -72,6 +72,18 @@ fn an_entry_with_a_damaged_attribute_keeps_its_route() {
     );
 }
 
+/// BIRD 2.0.12 writes NEXT_HOP and LOCAL_PREF so.
+#[test]
+fn attributes_without_flags_are_no_fault_in_a_dump() {
+    let attributes = "001b 40010100 400206 02010000fbf4 000304 c0000201 000504 00000064";
+    let (archive, _) =
+        imported(&[index(), record(13, 2, &format!("00000000 10 0a01 0001 0000 00000064 {attributes}"))]);
+    assert_eq!(
+        archive.rows("SELECT next_hop, local_pref, treat_as_withdraw FROM rib"),
+        json!([["192.0.2.1", 100, false]])
+    );
+}
+
 #[test]
 fn neither_a_damaged_index_nor_the_one_before_it_attributes_a_route() {
     for peers in

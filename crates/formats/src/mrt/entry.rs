@@ -3,13 +3,15 @@
 use std::net::{IpAddr, Ipv4Addr};
 
 use bmplake_wire::Reader;
-use bmplake_wire::bgp::{Attribute, Family};
+use bmplake_wire::bgp::{Attribute, Family, category};
 use bmplake_wire::encode::Peer;
 
 use super::record::Skip;
 use super::rewrite::{self, MP_REACH, MP_UNREACH};
 
 const NEXT_HOP: u8 = 3;
+/// Optional and Transitive, of which every attribute has at least one.
+const CATEGORY_FLAGS: u8 = 0xc0;
 /// RFC 9069 section 5.2.1.
 const MAX_NAME_BYTES: usize = 255;
 
@@ -87,11 +89,15 @@ impl Entry<'_> {
         // An attribute that overruns the others stays last, where the session finds and reports it.
         let overrun = loop {
             let start = rest.rest();
-            let Ok(Attribute { code, value, .. }) = Attribute::read(&mut rest) else { break start };
+            let Ok(Attribute { flags, code, value }) = Attribute::read(&mut rest) else { break start };
             match code {
                 MP_REACH => reach = reach.or(Some(self.next_hop_in(value))),
                 MP_UNREACH => {}
-                _ => block.extend(&start[..start.len() - rest.len()]),
+                _ => {
+                    // BIRD writes no flags on attributes that it has set itself. They were no fault of the peer's.
+                    block.push(flags | category(code).filter(|_| flags & CATEGORY_FLAGS == 0).unwrap_or(0));
+                    block.extend(&start[1..start.len() - rest.len()]);
+                }
             }
             classic_hop = classic_hop.or((code == NEXT_HOP && self.family.afi == 1).then_some(value.rest()));
         };

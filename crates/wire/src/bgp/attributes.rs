@@ -77,7 +77,7 @@ const RULES: [(Known, u8, u16, u16, u16); 17] = [
 
 /// The Optional and Transitive bits, for the attributes where a conflict is a fault (RFC 7606
 /// section 3c). AIGP is not one (RFC 7311 section 3.2), nor are the multiprotocol attributes (5.3).
-pub(super) const fn category(code: u8) -> Option<u8> {
+pub const fn category(code: u8) -> Option<u8> {
     match code {
         1..=3 | 5 | 6 => Some(0x40),
         4 | 9 | 10 | 24 | 29 => Some(0x80),

@@ -14,7 +14,7 @@ mod treat_as_withdraw;
 mod update;
 
 pub use as_path::AsPath;
-pub use attributes::{Attribute, Attributes, Known, NextHop};
+pub use attributes::{Attribute, Attributes, Known, NextHop, category};
 pub use families::{Context, Description};
 pub use message::{HEADER_BYTES, Message, NOTIFICATION, OPEN, UPDATE, message_name};
 pub use nlri::{Family, Layout, Nlri, NlriSummary, Prefix};
