@@ -87,8 +87,8 @@ pub(crate) fn guess(field: &Field, key: HabitKey, agreed: bool, habits: &mut Vec
             (own, others) => (first, others >= own + CLEAR_MARGIN, others == 0 && first.summary.defaults > 0),
         },
     };
-    // A default route alone is too few bytes to go by.
-    if is_shown && reading.summary.routes > reading.summary.defaults {
+    // An identifier and a default route are as long as one plain prefix, which is too little to go by.
+    if is_shown && (!reading.layout.path_ids || reading.summary.routes > reading.summary.defaults) {
         let habit = Habit { key, agreed, sends_ids: reading.layout.path_ids };
         match known {
             Some(position) => habits[position] = habit,

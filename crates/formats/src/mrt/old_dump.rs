@@ -14,7 +14,7 @@ use crate::event::SECOND;
 /// A dump is written without a break, so entries this far apart are of two.
 const LONGEST_PAUSE: u64 = 600 * SECOND as u64;
 /// The same, where a sequence number is repeated.
-const LONGEST_PAUSE_IN_PLACE: u64 = 60 * SECOND as u64;
+const LONGEST_PAUSE_IN_PLACE: u64 = 120 * SECOND as u64;
 
 /// Where a record stands in its dump.
 #[derive(Clone, Copy, Default)]
@@ -76,7 +76,6 @@ struct Progress {
     /// For IPv4 and for the rest, which Zebra numbers apart.
     sequences: [Option<u16>; 2],
     first_route: (Peer, Vec<u8>),
-    has_other_prefixes: bool,
 }
 
 impl Progress {
@@ -90,7 +89,7 @@ impl Progress {
                 Some((now @ 0..=1, before)) if now < before => true,
                 Some((now, before)) if now != before => false,
                 Some(_) if pause >= LONGEST_PAUSE_IN_PLACE => true,
-                _ => is_first_again && self.has_other_prefixes && pause > 0,
+                _ => is_first_again && pause > 0,
             }
     }
 }
@@ -110,7 +109,6 @@ impl OldDumps {
             last_time: at,
             sequences: [None; 2],
             first_route: (first.peer, first.nlri.clone()),
-            has_other_prefixes: false,
         };
         let progress = self.0.entry(view).or_insert_with(begin);
         if progress.is_over(at, sequence, first) {
@@ -118,7 +116,6 @@ impl OldDumps {
         }
         progress.last_time = at;
         progress.sequences[usize::from(first.family.afi != 1)] = sequence;
-        progress.has_other_prefixes |= first.nlri != progress.first_route.1;
         &progress.dump
     }
 }

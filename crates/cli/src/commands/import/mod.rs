@@ -99,7 +99,7 @@ impl Job<'_> {
         let (path, length) = (first.path, new.iter().map(|(file, _)| file.length).sum());
         let others = if count > 1 { format!(" and {} more", count - 1) } else { String::new() };
         let mut report = Report::new(format!("{}{others}", path.display()));
-        if first.mrt_start.is_some_and(|start| start.is_update)
+        if new.iter().all(|(file, _)| file.mrt_start.is_some_and(|start| start.is_update))
             && Catalog::unpinned(self.archive).routers().is_ok_and(|all| all.contains(&Router::named(router)))
         {
             report.warn(UPDATES_ALONE);
