@@ -58,7 +58,8 @@ impl<'a> Merge<'a> {
         for pass in scan::passes(&groups, &all, pass_rows)? {
             let scanned =
                 router.scan_apart(&groups, Filter { addresses: &pass, until: i64::MAX, parts: &|_| true })?;
-            let (parts, mut places) = (router.parts(), Vec::new());
+            let (parts, mut places) =
+                (router.parts(), Vec::with_capacity(scanned.iter().map(Vec::len).sum()));
             if let Some(resets) = &resets {
                 cuts.extend(Vec::from_iter(
                     parts[cuts.len()..].iter().map(|part| resets.cut(part, &BTreeMap::new())),

@@ -97,11 +97,10 @@ impl SnapshotPlanner {
             for (date, day) in days {
                 waiting.push(day);
                 // The first day has the table's dump, whose merged file serves as well as a snapshot.
-                let size = base.map_or(waiting[0].changes, |number| self.router.input(number).contents.rows());
+                let size =
+                    base.map_or(waiting[0].changes, |number| self.router.input(number).contents.rows());
                 let cost: u64 = waiting.iter().map(|day| day.changes + FILE_ROWS).sum();
-                if waiting.len() >= MOST_DAYS
-                    || cost >= CHANGES_PER_ROW * size
-                {
+                if waiting.len() >= MOST_DAYS || cost >= CHANGES_PER_ROW * size {
                     base = Some(self.write(&key, date, base, &std::mem::take(&mut waiting))?);
                 }
             }

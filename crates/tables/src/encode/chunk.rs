@@ -23,7 +23,7 @@ pub(super) enum Effort {
     /// Entropy coding alone, for bytes in which a search finds only short repeats, slowly.
     Entropy,
     /// For pages that will not be written again soon.
-    Thorough(i32),
+    Thorough,
 }
 
 #[derive(Default)]
@@ -65,8 +65,8 @@ impl<'a> Chunk<'a> {
     }
 
     /// For a merged file. With `has_index` a reader can find each page by its rows.
-    pub(super) fn at_rest(buffers: &'a mut Buffers, level: i32, has_index: bool) -> Self {
-        let (effort, offsets) = (Some(Effort::Thorough(level)), has_index.then(OffsetIndexBuilder::new));
+    pub(super) fn at_rest(buffers: &'a mut Buffers, has_index: bool) -> Self {
+        let (effort, offsets) = (Some(Effort::Thorough), has_index.then(OffsetIndexBuilder::new));
         Self { effort, offsets, ..Self::new(buffers) }
     }
 
@@ -146,7 +146,7 @@ impl<'a> Chunk<'a> {
             Effort::Repeats => (-2, ParamSwitch::Enable, 7),
             Effort::Bulk => (-3, ParamSwitch::Disable, 7),
             Effort::Entropy => (-100_000, ParamSwitch::Enable, 7),
-            Effort::Thorough(level) => (level, ParamSwitch::Enable, 0),
+            Effort::Thorough => (1, ParamSwitch::Enable, 0),
         };
         zstd.set_parameter(CParameter::CompressionLevel(level))?;
         zstd.set_parameter(CParameter::LiteralCompressionMode(entropy_coding))?;

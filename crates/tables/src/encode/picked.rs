@@ -27,7 +27,6 @@ pub(crate) struct Layout {
     /// RLE_DICTIONARY, or one of the three delta encodings.
     pub(crate) encoding: Encoding,
     pub(crate) page_rows: usize,
-    pub(crate) zstd_level: i32,
     pub(crate) has_offset_index: bool,
     /// These two are for DELTA_BYTE_ARRAY.
     pub(crate) has_page_bounds: bool,
@@ -52,8 +51,7 @@ impl PickedEncoder {
         layout: Layout,
     ) -> Result<(Bytes, ColumnCloseResult)> {
         let Self { chunk, coded, keyer } = self;
-        let (mut chunk, mut extras) =
-            (Chunk::at_rest(chunk, layout.zstd_level, layout.has_offset_index), Extras::default());
+        let (mut chunk, mut extras) = (Chunk::at_rest(chunk, layout.has_offset_index), Extras::default());
         let (is_list, is_keyed) =
             (!matches!(kind, Kind::Scalar(_)), layout.encoding == Encoding::RLE_DICTIONARY);
         let is_constant = is_keyed && pool.only().is_some();
@@ -112,8 +110,10 @@ impl Keyer {
         if is_list {
             list_entries.resize(list_entries.len().max(pool.lists()), UNMET);
             number_in_turn(ids, list_entries, met_lists);
-            for id in met_lists.drain(..) {
-                let (start, list) = (keys.len() as u32, pool.list(id));
+            let all: Vec<_> = met_lists.iter().map(|&id| pool.list(id)).collect();
+            warm(&all);
+            for (id, list) in met_lists.drain(..).zip(all) {
+                let start = keys.len() as u32;
                 lists.push(ListRef { start, length: list.len() as u32, is_present: id != NO_VALUE });
                 keys.extend_from_slice(list);
                 list_entries[id as usize] = UNMET;
@@ -138,6 +138,13 @@ impl Keyer {
             keys.iter_mut().filter(|key| **key != NULL).for_each(|key| *key = met[*key as usize]);
         }
     }
+}
+
+/// Loads that depend on nothing overlap, where the same misses among branches would come in turn.
+fn warm<T: Copy + Default + std::ops::BitXor<Output = T>>(slices: &[&[T]]) {
+    std::hint::black_box(
+        slices.iter().fold(T::default(), |sum, slice| sum ^ slice.first().copied().unwrap_or_default()),
+    );
 }
 
 /// Replaces each by its position among the distinct ones, which it lists in `met`. Whether one is new cannot be
@@ -225,18 +232,21 @@ fn write_strings(
     let (mut distinct, mut span) = (Vec::<&[u8]>::new(), None::<(&[u8], &[u8])>);
     extras.page_bounds = layout.has_page_bounds.then(|| ColumnIndexBuilder::new(Type::BYTE_ARRAY));
     while !ids.is_empty() {
-        let (mut bytes, mut rows, first) = (0, 0, distinct.len());
+        let (mut bytes, first) = (0, distinct.len());
         strings.clear();
-        for &id in ids.iter().take(layout.page_rows) {
-            let string = pool.values.string(id);
-            strings.extend((id != NO_VALUE).then_some(string));
-            (bytes, rows) = (bytes + string.len(), rows + 1);
-            if bytes > PAGE_BYTES {
-                break;
-            }
+        strings.extend(ids.iter().take(layout.page_rows).map(|&id| pool.values.string(id)));
+        let fitting = strings.iter().take_while(|string| {
+            bytes += string.len();
+            bytes - string.len() <= PAGE_BYTES
+        });
+        let rows = fitting.count();
+        strings.truncate(rows);
+        if define(&ids[..rows], NO_VALUE, &mut buffer, chunk).len() < rows {
+            let mut ids = ids.iter();
+            strings.retain(|_| ids.next() != Some(&NO_VALUE));
         }
-        define(&ids[..rows], NO_VALUE, &mut buffer, chunk);
         ids = &ids[rows..];
+        warm(&strings);
         if layout.encoding == Encoding::DELTA_BYTE_ARRAY && !strings.is_empty() {
             lengths.clear();
             let mut last = None::<&[u8]>;

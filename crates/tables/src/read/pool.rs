@@ -16,6 +16,7 @@ use crate::error::{At, Result};
 
 /// A damaged count must not be allocated.
 const MOST_PAGE_VALUES: u32 = 1 << 26;
+const USUAL_ITEMS: usize = 6;
 const EMPTY_LIST: u32 = 1;
 
 #[derive(Default)]
@@ -43,6 +44,14 @@ impl Pool {
         self.starts.clear();
         self.starts.extend([0, 0]);
         (self.only, self.len) = (NO_VALUE, 0);
+    }
+
+    /// Growing a step at a time would copy all, and touch twice the memory. Room that is not used costs nothing.
+    pub(crate) fn reserve(&mut self, rows: usize) {
+        self.rows.reserve(rows);
+        self.starts.reserve(rows + 2);
+        self.items.reserve(USUAL_ITEMS * rows);
+        self.values.reserve(rows);
     }
 
     /// What all rows have, if that is known.

@@ -84,7 +84,7 @@ pub(super) fn delta(bytes: &mut &[u8], count: usize, out: &mut Vec<i64>) -> Opti
         [(); 3].map(|()| varint(bytes).and_then(|number| usize::try_from(number).ok()));
     let (miniblocks, mut value, end) = (miniblocks?, zigzag(bytes)?, out.len() + count);
     let length = block.filter(|&block| block <= LONGEST_BLOCK)?.checked_div(miniblocks)?;
-    (total? == count && length > 0).then_some(())?;
+    (total? == count && length > 0 && length % 8 == 0).then_some(())?;
     out.extend((count > 0).then_some(value));
     while out.len() < end {
         let least = zigzag(bytes)?;
@@ -94,10 +94,28 @@ pub(super) fn delta(bytes: &mut &[u8], count: usize, out: &mut Vec<i64>) -> Opti
                 break;
             }
             bytes.split_off(..length * Some(width).filter(|&width| width <= 64)? / 8)?;
-            out.extend((0..values).map(|position| {
-                value = value.wrapping_add(least).wrapping_add(bits_at(packed, position, width) as i64);
+            let mut next = |step: u64| {
+                value = value.wrapping_add(least).wrapping_add(step as i64);
                 value
-            }));
+            };
+            match (width, packed.first_chunk().map(|word| u64::from_le_bytes(*word))) {
+                (0, _) => out.extend((0..values).map(|_| next(0))),
+                (1 | 2, Some(word)) if values <= 32 => {
+                    out.extend(
+                        (0..values).map(|position| next(word >> (position * width) & ((1 << width) - 1))),
+                    );
+                }
+                (4, _) if values % 2 == 0 => {
+                    out.extend(
+                        packed[..values / 2]
+                            .iter()
+                            .flat_map(|&byte| [byte & 15, byte >> 4])
+                            .map(|step| next(step.into())),
+                    );
+                }
+                (8, _) => out.extend(packed[..values].iter().map(|&step| next(step.into()))),
+                _ => out.extend((0..values).map(|position| next(bits_at(packed, position, width)))),
+            }
         }
     }
     Some(())

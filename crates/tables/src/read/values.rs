@@ -9,6 +9,9 @@ use crate::value::Value;
 /// The number that stands for NULL.
 pub(crate) const NO_VALUE: u32 = 0;
 
+/// A prefix has no more, in either of its forms.
+const USUAL_BYTES: usize = 20;
+
 /// Holds either numbers or byte strings. A value from a dictionary page is held once.
 #[derive(Default)]
 pub(crate) struct Values {
@@ -31,6 +34,12 @@ impl Values {
         self.starts.extend([0, 0]);
         self.known.reset(0);
         self.known_ids.clear();
+    }
+
+    pub(super) fn reserve(&mut self, values: usize) {
+        self.numbers.reserve(values + 1);
+        self.starts.reserve(values + 2);
+        self.bytes.reserve(USUAL_BYTES * values);
     }
 
     /// With the place of NULL.

@@ -26,7 +26,6 @@ impl Purpose {
     /// In the index a prefix has many rows together, which a reader passes over quickest by their dictionary key.
     pub(super) fn layout(self, column: &str) -> Layout {
         let is_routes = self == Self::Table(Table::Routes);
-        let knob = |name: &str, usual: i32| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
         Layout {
             encoding: match column {
                 "seq" | "router_time" => Encoding::DELTA_BINARY_PACKED,
@@ -36,10 +35,9 @@ impl Purpose {
             },
             page_rows: match column {
                 "prefix_addr" if is_routes => ADDRESS_PAGE_ROWS,
-                _ if is_routes => knob("K_PAGE", ROUTE_PAGE_ROWS as i32) as usize,
+                _ if is_routes => ROUTE_PAGE_ROWS,
                 _ => GROUP_ROWS,
             },
-            zstd_level: if column == "raw" { knob("K_RAW", 1) } else { knob("K_LEVEL", 1) },
             has_offset_index: is_routes,
             has_page_bounds: is_routes && column == "prefix_addr",
             has_bloom_filter: is_routes && column == "prefix",

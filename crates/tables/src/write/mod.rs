@@ -59,6 +59,8 @@ pub fn distribute(groups: &[Group], mut shares: Vec<(&mut Output, &[Pick])>) -> 
     let mut shuffle = Shuffle::new(groups, &picks).ok_or("too many rows at once").at("write", path)?;
 
     let (mut pool, mut encoder, mut ids) = (Pool::default(), PickedEncoder::default(), Vec::new());
+    let rows = shuffle.sources.iter().map(|group| group.rows()).sum();
+    pool.reserve(rows);
     for ((name, kind, leaf), descriptor) in leaves(purpose).zip(descriptors) {
         pool.reset();
         for &group in &shuffle.sources {

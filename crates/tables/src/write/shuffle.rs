@@ -33,7 +33,8 @@ impl<'a> Shuffle<'a> {
             rows = rows.checked_add(group.rows() as u32)?;
             sources.push(*group);
         }
-        let (mut destinations, mut places, mut starts) = (vec![UNPICKED; rows as usize], Vec::new(), vec![0]);
+        let (mut destinations, mut places, mut starts) =
+            (vec![UNPICKED; rows as usize], Vec::with_capacity(rows as usize), vec![0]);
         for (row_group, picks) in (0..).zip(row_groups) {
             places.extend(picks.iter().map(|&(group, row)| firsts[group as usize] + row));
             places[starts[row_group as usize]..]
