@@ -4,8 +4,8 @@
 CREATE OR REPLACE MACRO routes_covering(p, t := NULL) AS TABLE
     FROM bmplake_rib(t)
     WHERE bmplake_afi(prefix) = bmplake_afi(p)
-        -- The last condition implies this one, which reaches the files.
-        AND list_contains(bmplake_supernets(p), prefix_addr)
+        -- The last condition implies these two. DuckDB skips row groups by the first, and rows within them by the second.
+        AND list_contains(bmplake_supernets(p), prefix_addr) AND list_position(bmplake_supernets(p), prefix_addr) > 0
         AND prefix_addr = bmplake_supernets(p)[prefix_len + 1];
 
 -- The routes for p and for the prefixes inside it.
