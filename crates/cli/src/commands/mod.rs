@@ -1,5 +1,6 @@
 //! The commands, one to a file.
 
+mod answer;
 mod collect;
 mod compact;
 mod export;

@@ -1,18 +1,15 @@
 //! `rib`, `lookup`, `history`, `peers`, `diff` and `source`: the usual questions without SQL.
 
-use std::collections::BTreeMap;
-use std::io::{self, Write};
 use std::net::IpAddr;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use bmplake_query::{Comparison, Engine, Page, PrefixMatch, Question, Scope, Search, typed};
-use bmplake_tables::Value;
+use bmplake_query::{Comparison, PrefixMatch, Question, Scope, Search, typed};
 use clap::ArgGroup;
 use ipnet::IpNet;
 use jiff::Timestamp;
 
-use crate::output::{self, Format};
+use super::answer::{self, OutputFlags};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -117,15 +114,8 @@ pub(crate) struct Common {
     /// As of this time, such as '2026-12-21 03:12' (UTC) or '2h ago' [default: as last known]
     #[arg(long, value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
     at: Option<Timestamp>,
-    /// Print at most this many rows
-    #[arg(long, value_name = "ROWS", value_parser = clap::value_parser!(u64).range(1..))]
-    limit: Option<u64>,
-    /// Print every column
-    #[arg(long)]
-    all_columns: bool,
-    /// How to print the rows
-    #[arg(long, value_enum, default_value_t, ignore_case = true)]
-    format: Format,
+    #[command(flatten)]
+    output: OutputFlags,
 }
 
 pub(super) fn time(text: &str) -> Result<Timestamp, typed::Mistyped> {
@@ -180,33 +170,12 @@ impl Command {
 
 pub(crate) fn run(command: Command, archive: &Path) -> Result<()> {
     let (question, common, empty) = command.question();
-    let Common { router, instance, peer, view, vrf, at, limit, all_columns, format } = common;
+    let Common { router, instance, peer, view, vrf, at, output } = common;
     let scope = Scope { router, instance, peer, view, vrf, at };
     if let Question::History { since: Some(since), .. }
     | Question::Diff { comparison: Comparison::Since(since), .. } = question
     {
         ensure!(at.is_none_or(|at| since <= at), "--since is later than --at");
     }
-    let select = question.select(&scope, Page { offset: 0, limit, all_columns });
-    // The usual columns of `peers` have no room for a doubt, and it must not go unsaid.
-    let hides_doubt = matches!(question, Question::Peers) && !all_columns;
-    let answer =
-        Engine::open(archive)?.answer(if hides_doubt { select.also_showing("doubt") } else { select })?;
-    let (is_empty, mut fields, mut doubts) = (answer.is_empty(), answer.fields().to_vec(), BTreeMap::new());
-    fields.pop_if(|_| hides_doubt);
-    let rows = answer.map(|row| {
-        let mut row = row?;
-        if let Some(Value::Text(doubt)) = row.pop_if(|_| hides_doubt) {
-            *doubts.entry(doubt).or_insert(0) += 1;
-        }
-        Ok(row)
-    });
-    output::print(&fields, rows, format)?;
-    if is_empty {
-        writeln!(io::stderr(), "{empty}")?;
-    }
-    for (doubt, count) in doubts {
-        writeln!(io::stderr(), "In {count} of these rows {doubt}. --all-columns shows which.")?;
-    }
-    Ok(())
+    answer::print(archive, &question, &scope, output, empty)
 }
