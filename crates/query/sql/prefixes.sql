@@ -134,3 +134,7 @@ CREATE OR REPLACE MACRO route_sources(t := NULL) AS TABLE
 CREATE OR REPLACE MACRO path_status_names(status) AS
     if(status IS NULL, NULL, range(32).filter(lambda i: (status::BIGINT >> i) & 1 = 1).apply(lambda i: coalesce(
         {path_statuses}[i + 1], printf('0x%08x', 1::BIGINT << i))));
+
+-- An AS path as routers print it, to match a regular expression against.
+CREATE OR REPLACE MACRO path_text(numbers, with_segments) AS
+    coalesce(with_segments, if(len(numbers) = 0, '', array_to_string(numbers, ' ')));

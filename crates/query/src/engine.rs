@@ -112,7 +112,7 @@ impl Engine {
                 if count.is_multiple_of(1024) {
                     request.check_time()?;
                 }
-                if !tests.iter().all(|(condition, at)| at.iter().any(|&at| condition.holds(&row[at]))) {
+                if !tests.iter().all(|(condition, at)| condition.holds_for_row(row, at)) {
                     return Ok(());
                 }
                 key.clear();

@@ -7,7 +7,8 @@ use serde::Deserialize;
 
 use crate::question::Question;
 use crate::relations::{Activity, Bars, Counters, Gaps, History, Paths, Span, TableRows};
-use crate::scope::{Comparison, Page, PrefixMatch, Scope, Search};
+use crate::scope::{Comparison, Page, PrefixMatch, Scope};
+use crate::search::Search;
 use crate::select::Select;
 use crate::sql::literal;
 use crate::terms::{Condition, Term, columns, order, time};

@@ -3,9 +3,10 @@
 use ipnet::IpNet;
 use jiff::Timestamp;
 
-use crate::relations::{Differences, History, PeerStatus, Routes, Sources};
-use crate::scope::{Comparison, Page, PrefixMatch, Scope, Search};
-use crate::select::Select;
+use crate::relations::{Differences, History, PeerStatus, RouterStatus, Routes, Sources, Top};
+use crate::scope::{Comparison, Page, PrefixMatch, Scope, TopBy};
+use crate::search::Search;
+use crate::select::{Select, conditions_of};
 use crate::sql::literal;
 use crate::terms::{Condition, Term, columns, order, time};
 
@@ -24,6 +25,15 @@ pub enum Question {
         since: Option<Timestamp>,
     },
     Peers,
+    /// Those of `Peers` whose state is `down`.
+    PeersDown,
+    /// Of the scope, only the router and the time apply.
+    Routers,
+    /// What changed most from `since` to the scope's time.
+    Top {
+        since: Timestamp,
+        by: TopBy,
+    },
     Diff {
         comparison: Comparison,
         prefix: Option<IpNet>,
@@ -34,8 +44,13 @@ pub enum Question {
 
 impl Question {
     pub fn select(&self, scope: &Scope, page: Page) -> Select {
-        let peer_column = if matches!(self, Self::Sources(_)) { "rx_peer_address" } else { "peer_address" };
-        self.unscoped(scope.at).within(scope, peer_column, page)
+        let of_router = Scope { router: scope.router.clone(), ..Scope::default() };
+        match self {
+            Self::Routers => self.unscoped(scope.at).within(&of_router, "", page),
+            Self::Top { since, by } => Select { page, ..top(*since, *by, scope) },
+            Self::Sources(_) => self.unscoped(scope.at).within(scope, "rx_peer_address", page),
+            _ => self.unscoped(scope.at).within(scope, "peer_address", page),
+        }
     }
 
     pub(crate) fn unscoped(&self, at: Option<Timestamp>) -> Select {
@@ -44,7 +59,7 @@ impl Question {
         let route =
             |before: &str, after: &str| [columns(before), vec![Term::PrefixOrNlri], columns(after)].concat();
         match self {
-            Self::Routes(Search { prefix, asn, origin_asn, community }) => {
+            Self::Routes(search @ Search { prefix, .. }) => {
                 let around = |name: &str, prefix: &IpNet| format!("{name}('{}', t := {t})", prefix.trunc());
                 let from = match prefix {
                     Some(PrefixMatch::Longest(prefix)) => around("longest_match", prefix),
@@ -52,19 +67,9 @@ impl Question {
                     Some(PrefixMatch::MoreSpecific(prefix)) => around("routes_within", prefix),
                     Some(PrefixMatch::Exact(_)) | None => format!("bmplake_rib({t})"),
                 };
-                let conditions = [
-                    if let Some(PrefixMatch::Exact(prefix)) = prefix {
-                        Some(Condition::Prefix(*prefix))
-                    } else {
-                        None
-                    },
-                    asn.map(Condition::PathHas),
-                    origin_asn.map(Condition::Origin),
-                    community.clone().map(Condition::Community),
-                ];
                 let order = order(&format!("{TABLE_ORDER} {ROUTE_ORDER} session_id seq nlri_index"));
                 Select {
-                    conditions: conditions.into_iter().flatten().collect(),
+                    conditions: search.conditions(),
                     ..Select::new(Routes { prefix: *prefix, at }, from, order)
                 }
                 .showing(route(&format!("{PEER} rib rd"), &format!("path_id {ATTRIBUTES} received_at live")))
@@ -91,6 +96,16 @@ impl Question {
                 Select::new(PeerStatus { at }, format!("peer_status(t := {t})"), order)
                     .showing(columns(&format!("{PEER} {shown}")))
             }
+            Self::PeersDown => Select {
+                conditions: vec![Condition::Equals("state", "down".into())],
+                ..Self::Peers.unscoped(at).also_showing("since")
+            },
+            Self::Routers => {
+                Select::new(RouterStatus { at }, format!("router_status(t := {t})"), order("router")).showing(
+                    columns("router state sessions software instances peers peers_down routes last_heard"),
+                )
+            }
+            Self::Top { since, by } => top(*since, *by, &Scope { at, ..Scope::default() }),
             Self::Diff { comparison, prefix } => {
                 let (from, instances) = match comparison {
                     Comparison::Since(since) => {
@@ -128,4 +143,31 @@ impl Question {
             }
         }
     }
+}
+
+/// The scope chooses what is counted, so it goes into the relation and the macro.
+fn top(since: Timestamp, by: TopBy, scope: &Scope) -> Select {
+    let name = match by {
+        TopBy::Prefix => "top_prefixes",
+        TopBy::Peer => "top_peers",
+        TopBy::Origin => "top_origins",
+    };
+    let peer = scope.peer.map(|peer| peer.to_string());
+    let options = [
+        ("router", &scope.router),
+        ("instance", &scope.instance),
+        ("peer", &peer),
+        ("view", &scope.view),
+        ("vrf", &scope.vrf),
+    ];
+    let options: String = options
+        .into_iter()
+        .filter_map(|(option, value)| Some(format!(", only_{option} := {}", literal(value.as_ref()?))))
+        .collect();
+    let select = Select::new(
+        Top::new(by, since, scope.at, conditions_of(scope, "peer_address")),
+        format!("{name}({}, t := {}{options})", time(Some(since)), time(scope.at)),
+        order(&format!("-changes -last_change {}", Top::subject(by))),
+    );
+    Select { router: scope.router.clone(), instances: Vec::from_iter(scope.instance.clone()), ..select }
 }

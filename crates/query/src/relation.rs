@@ -71,6 +71,10 @@ impl Request<'_> {
         PEER.iter().all(|column| self.allows(column, part.get(column)))
     }
 
+    pub(crate) fn allows_table(&self, part: &Part) -> bool {
+        self.allows_peer(part) && self.allows("rib", part.get("rib"))
+    }
+
     pub(crate) fn router(&self) -> Option<&str> {
         self.conditions.iter().find_map(|condition| match condition {
             Condition::Equals("router", name) => Some(&**name),

@@ -30,15 +30,14 @@ pub enum PrefixMatch {
     MoreSpecific(IpNet),
 }
 
-/// Conditions on a route, all of which must hold.
-#[derive(Clone, Debug, Default)]
-pub struct Search {
-    pub prefix: Option<PrefixMatch>,
-    /// Anywhere in the path.
-    pub asn: Option<u32>,
-    pub origin_asn: Option<u32>,
-    /// Of any of the three kinds, as the columns spell it.
-    pub community: Option<String>,
+/// What `top` adds changes up by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum TopBy {
+    #[default]
+    Prefix,
+    Peer,
+    Origin,
 }
 
 #[derive(Clone, Debug)]

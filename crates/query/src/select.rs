@@ -58,18 +58,7 @@ impl Select {
 
     /// `peer_column` is the one that the scope's peer is in.
     pub(crate) fn within(mut self, scope: &Scope, peer_column: &'static str, page: Page) -> Self {
-        let peer = scope.peer.map(|peer| peer.to_string());
-        let equalities = [
-            ("router", &scope.router),
-            ("instance", &scope.instance),
-            (peer_column, &peer),
-            ("rib", &scope.view),
-            ("vrf", &scope.vrf),
-        ];
-        let given = equalities
-            .into_iter()
-            .filter_map(|(column, value)| Some(Condition::Equals(column, value.clone()?)));
-        self.conditions.extend(given);
+        self.conditions.extend(conditions_of(scope, peer_column));
         self.instances.extend(scope.instance.clone());
         Self {
             router: scope.router.clone(),
@@ -127,4 +116,18 @@ impl Select {
         }
         sql
     }
+}
+
+pub(crate) fn conditions_of(scope: &Scope, peer_column: &'static str) -> Vec<Condition> {
+    let peer = scope.peer.map(|peer| peer.to_string());
+    let equalities = [
+        ("router", &scope.router),
+        ("instance", &scope.instance),
+        (peer_column, &peer),
+        ("rib", &scope.view),
+        ("vrf", &scope.vrf),
+    ];
+    let given =
+        equalities.into_iter().filter_map(|(column, value)| Some(Condition::Equals(column, value.clone()?)));
+    given.collect()
 }

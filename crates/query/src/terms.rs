@@ -6,6 +6,7 @@ use bmplake_tables::Value;
 use ipnet::IpNet;
 use jiff::Timestamp;
 
+use crate::pattern::Pattern;
 use crate::sql::literal;
 
 /// draft-ietf-grow-bmp-path-marking-tlv, from the lowest bit.
@@ -169,6 +170,11 @@ pub(crate) enum Condition {
     PathHas(u32),
     Origin(u32),
     Community(String),
+    CommunityLike(Pattern),
+    Path(Pattern),
+    /// One of a route's columns has one of the texts.
+    OneOf(&'static [&'static str], Vec<String>),
+    NlriHas(String),
 }
 
 impl Condition {
@@ -192,6 +198,21 @@ impl Condition {
                     literal(text)
                 )
             }
+            Self::CommunityLike(pattern) => format!(
+                "len(list_concat(communities, ext_communities, large_communities).filter(lambda c: regexp_matches(c, {}))) > 0",
+                literal(pattern.expression())
+            ),
+            Self::Path(pattern) => {
+                format!("regexp_matches(path_text(as_path, as_path_text), {})", literal(pattern.expression()))
+            }
+            Self::OneOf(columns, texts) => {
+                let texts = Vec::from_iter(texts.iter().map(|text| literal(text))).join(", ");
+                format!(
+                    "({})",
+                    Vec::from_iter(columns.iter().map(|own| format!("{own} IN ({texts})"))).join(" OR ")
+                )
+            }
+            Self::NlriHas(text) => format!("contains(nlri, {})", literal(text)),
         }
     }
 
@@ -203,14 +224,33 @@ impl Condition {
             Self::Since(_) | Self::Until(_) => &["received_at"],
             Self::PathHas(_) => &["as_path"],
             Self::Origin(_) => &["origin_asn"],
-            Self::Community(_) => &["communities", "ext_communities", "large_communities"],
+            Self::Community(_) | Self::CommunityLike(_) => {
+                &["communities", "ext_communities", "large_communities"]
+            }
+            Self::Path(_) => &["as_path_text", "as_path"],
+            Self::OneOf(columns, _) => columns,
+            Self::NlriHas(_) => &["nlri"],
         }
     }
 
-    /// It holds for a row where this is true of any of its inputs.
+    /// `at` has the position in `row` of each input.
+    pub(crate) fn holds_for_row(&self, row: &[Value], at: &[usize]) -> bool {
+        let mut inputs = at.iter().map(|&at| &row[at]);
+        match self {
+            // The list has lost the sets and segments that the text has.
+            Self::Path(_) => inputs.find(|value| !value.is_null()).is_some_and(|value| self.holds(value)),
+            _ => inputs.any(|value| self.holds(value)),
+        }
+    }
+
+    /// For the value of one input, or one item of its list.
     pub(crate) fn holds(&self, value: &Value) -> bool {
         match self {
-            Self::Equals(_, text) => value.text() == Some(text),
+            Self::Path(pattern) if matches!(value, Value::List(_)) => {
+                pattern.matches_path(value.items().iter().filter_map(Value::number), &mut String::new())
+            }
+            _ if matches!(value, Value::List(_)) => value.items().iter().any(|item| self.holds(item)),
+            Self::Equals(_, text) | Self::Community(text) => value.text() == Some(text),
             Self::Is(_, text) => {
                 value.number().map(|number| number.to_string()).as_deref().or(value.text()) == text.as_deref()
             }
@@ -218,19 +258,26 @@ impl Condition {
             Self::Prefix(prefix) => value.text() == Some(&prefix.trunc().to_string()),
             Self::Since(since) => value.number().is_some_and(|time| time >= since.as_microsecond()),
             Self::Until(until) => value.number().is_some_and(|time| time <= until.as_microsecond()),
-            Self::PathHas(asn) => value.items().contains(&i64::from(*asn).into()),
-            Self::Origin(asn) => value.number() == Some((*asn).into()),
-            Self::Community(text) => value.items().iter().any(|item| item.text() == Some(text)),
+            Self::PathHas(asn) | Self::Origin(asn) => value.number() == Some((*asn).into()),
+            Self::CommunityLike(pattern) | Self::Path(pattern) => {
+                value.text().is_some_and(|own| pattern.matches(own))
+            }
+            Self::OneOf(_, texts) => texts.iter().any(|text| value.text() == Some(text)),
+            Self::NlriHas(text) => value.text().is_some_and(|own| own.contains(text)),
         }
     }
 
-    /// The value, where it holds for the rows that have it in an input or in an input's list.
-    pub(crate) fn searched(&self) -> Option<Value> {
-        match self {
-            Self::PathHas(asn) | Self::Origin(asn) => Some(i64::from(*asn).into()),
-            Self::Community(text) => Some(text.as_str().into()),
-            _ => None,
-        }
+    /// Whether it is about a route's own columns, which are searched before the table is worked out.
+    pub(crate) fn is_searched(&self) -> bool {
+        !matches!(
+            self,
+            Self::Equals(..)
+                | Self::Is(..)
+                | Self::BgpId(_)
+                | Self::Prefix(_)
+                | Self::Since(_)
+                | Self::Until(_)
+        )
     }
 }
 

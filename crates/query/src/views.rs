@@ -10,7 +10,7 @@ use std::sync::LazyLock;
 use bmplake_catalog::Dataset;
 
 use crate::counted;
-use crate::relations::DOUBT;
+use crate::relations::{DOUBT, ROUTER_ENDS};
 use crate::terms::PATH_STATUSES;
 
 const PREAMBLE: &str = include_str!("../sql/preamble.sql");
@@ -20,21 +20,30 @@ const SCAN: &str = include_str!("../sql/scan.sql");
 const TABLE: &str = include_str!("../sql/table.sql");
 const FIND_FILES: &str = "SET VARIABLE bmplake_has_{table} = EXISTS (FROM bmplake_paths('{table}'));\n";
 /// Each may use those before it.
-const TEMPLATES: [&str; 6] = [
+const TEMPLATES: [&str; 8] = [
     include_str!("../sql/addresses.sql"),
     include_str!("../sql/rib.sql"),
     include_str!("../sql/index.sql"),
     include_str!("../sql/prefixes.sql"),
     include_str!("../sql/diff.sql"),
     include_str!("../sql/peers.sql"),
+    include_str!("../sql/routers.sql"),
+    include_str!("../sql/top.sql"),
 ];
+/// What the macros of `top.sql` share.
+const TOP_OPTIONS: &str = "t := NULL, only_router := NULL, only_instance := NULL, only_peer := NULL, only_view := NULL, only_vrf := NULL";
+const TOP_COUNTS: &str = "count(*) AS changes, count(*) FILTER (action = 'announce') AS announcements, \
+                          count(*) FILTER (action = 'withdraw') AS withdrawals";
 
-static MACROS: LazyLock<[String; 6]> = LazyLock::new(|| {
+static MACROS: LazyLock<[String; 8]> = LazyLock::new(|| {
     let statuses = format!("['{}']", PATH_STATUSES.join("', '"));
     TEMPLATES.map(|template| {
         bmplake_rib::sql::expand(template)
             .replace("{path_statuses}", &statuses)
             .replace("{doubt}", DOUBT)
+            .replace("{router_ends}", &format!("['{}']", ROUTER_ENDS.join("', '")))
+            .replace("{top_options}", TOP_OPTIONS)
+            .replace("{top_counts}", TOP_COUNTS)
             .replace("{counted_columns}", &counted::columns())
     })
 });
@@ -59,7 +68,9 @@ pub(crate) struct Script {
 pub(crate) fn script_for(sql: &str) -> Script {
     let (original, sql) = (sql, sql.to_ascii_lowercase());
     let compact: String = sql.split_whitespace().collect();
-    let counts = ["peer_status()", "peer_status(t:=null)"].iter().any(|call| compact.contains(call));
+    let counts = ["peer_status()", "peer_status(t:=null)", "router_status()", "router_status(t:=null)"]
+        .iter()
+        .any(|call| compact.contains(call));
     let counting_sql = counts.then(|| original.into());
     let words = |text: &str| -> HashSet<String> {
         text.split(|character: char| !character.is_alphanumeric() && character != '_')

@@ -7,6 +7,7 @@
 //! place, so [`Router::fetch`] reads the other columns just for those that are wanted.
 
 mod archive;
+mod changes;
 mod compare;
 mod counts;
 mod events;
@@ -29,6 +30,7 @@ mod summary;
 mod tables;
 
 pub use archive::Archive;
+pub use changes::{Change, ChangeFilter};
 pub use compare::{Difference, Sides};
 pub use counts::Count;
 pub use events::{EventKind, PeerEvent};

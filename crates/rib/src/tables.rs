@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 
-use bmplake_tables::read::Addresses;
-use bmplake_tables::{Result, Value};
+use bmplake_tables::Result;
+use bmplake_tables::read::{Addresses, Group};
 use rayon::prelude::*;
 use uuid::Uuid;
 
@@ -125,20 +125,15 @@ impl<'a> Tables<'a> {
         rows.retain(|row| cuts[row.part as usize].is_some_and(|cut| cut.spares(row.seq(), row.time)));
     }
 
-    /// The rows that have each value in one of its columns, standing or not: their addresses, and their places in order.
+    /// The rows that `narrow` keeps of each row group, standing or not: their addresses, and their places in order.
     pub fn search(
         &self,
         addresses: &Addresses,
-        values: &[(&[&str], Value)],
+        narrow: &(dyn Fn(Group, &mut Vec<u32>) -> Result<()> + Sync),
     ) -> Result<(Addresses, Vec<(u32, u32)>)> {
         let search = |own: &WantedGroup| -> Result<Vec<_>> {
             let mut rows = own.group.rows_at(addresses)?;
-            for (columns, value) in values {
-                if !rows.is_empty() {
-                    let found = own.group.search(columns, value)?;
-                    rows.retain(|&row| found[row as usize]);
-                }
-            }
+            narrow(own.group, &mut rows)?;
             let places = rows.iter().map(|row| (own.wanted.input.number, own.first_row.wrapping_add(*row)));
             Ok(own.group.addresses(&rows)?.into_iter().zip(places).collect())
         };

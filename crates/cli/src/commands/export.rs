@@ -11,7 +11,7 @@ use bmplake_query::export::{Chosen, Export};
 use bmplake_query::{Answer, Engine, Scope};
 use jiff::Timestamp;
 
-use super::questions::time;
+use super::questions::{since, time};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Format {
@@ -38,7 +38,7 @@ pub(crate) struct Args {
     #[arg(long, visible_alias = "until", value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
     at: Option<Timestamp>,
     /// For MRT: the updates from this time on, in place of a table
-    #[arg(long, value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
+    #[arg(long, value_name = "TIME", value_parser = since, allow_hyphen_values = true)]
     since: Option<Timestamp>,
     /// For MRT: only this BGP instance
     #[arg(long, value_name = "NAME")]

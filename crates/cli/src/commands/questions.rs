@@ -1,10 +1,10 @@
-//! `rib`, `lookup`, `history`, `peers`, `diff` and `source`: the usual questions without SQL.
+//! `rib`, `lookup`, `history`, `routers`, `peers`, `top`, `diff` and `source`: the usual questions without SQL.
 
 use std::net::IpAddr;
 use std::path::Path;
 
-use anyhow::{Result, ensure};
-use bmplake_query::{Comparison, PrefixMatch, Question, Scope, Search, typed};
+use anyhow::{Result, bail, ensure};
+use bmplake_query::{Comparison, Pattern, PrefixMatch, Question, Scope, Search, TopBy, typed};
 use clap::ArgGroup;
 use ipnet::IpNet;
 use jiff::Timestamp;
@@ -23,12 +23,12 @@ pub(crate) enum Command {
         #[command(flatten)]
         common: Common,
     },
-    /// Find the longest match in each table, or search by prefix, AS or community
-    #[command(group = ArgGroup::new("search").args(["address", "asn", "origin_as", "community"]).required(true).multiple(true))]
+    /// Find the longest match in each table, or search by prefix, AS, community or MAC address
+    #[command(group = ArgGroup::new("search").args(["address", "asn", "origin_as", "community", "as_path", "rd", "next_hop"]).required(true).multiple(true))]
     Lookup {
-        /// An address or a prefix
-        #[arg(value_parser = typed::prefix)]
-        address: Option<IpNet>,
+        /// An address or a prefix, an AS such as AS64500, a community, or an EVPN route's MAC address
+        #[arg(value_name = "WHAT", value_parser = boxed(Search::of))]
+        address: Option<Box<Search>>,
         /// Every prefix that holds it
         #[arg(long, requires = "address")]
         covering: bool,
@@ -46,13 +46,41 @@ pub(crate) enum Command {
         #[arg(value_parser = typed::prefix)]
         prefix: IpNet,
         /// Leave out what came before this time
-        #[arg(long, value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
+        #[arg(long, value_name = "TIME", value_parser = since, allow_hyphen_values = true)]
         since: Option<Timestamp>,
         #[command(flatten)]
         common: Common,
     },
+    /// Show each router's state, sessions, software, peers and routes
+    Routers {
+        /// Only this router
+        #[arg(long, value_name = "NAME")]
+        router: Option<String>,
+        /// As of this time [default: as last known]
+        #[arg(long, value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
+        at: Option<Timestamp>,
+        #[command(flatten)]
+        output: OutputFlags,
+    },
     /// Show each peer's state, flaps and routes
-    Peers(Common),
+    Peers {
+        /// Only the peers that their router reported down
+        #[arg(long)]
+        down: bool,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Rank prefixes, peers or origins by their changes, leaving out each table's first dump
+    Top {
+        /// From this time to --at, or for this long, such as 1h
+        #[arg(long, value_name = "TIME", value_parser = since, allow_hyphen_values = true)]
+        since: Timestamp,
+        /// What to add the changes up by
+        #[arg(long, value_enum, default_value_t, ignore_case = true)]
+        by: By,
+        #[command(flatten)]
+        common: Common,
+    },
     /// Compare two times, two instances, or routes before and after policy
     #[command(group = ArgGroup::new("comparison").args(["since", "instances", "policy"]).required(true))]
     Diff {
@@ -60,7 +88,7 @@ pub(crate) enum Command {
         #[arg(value_parser = typed::prefix)]
         prefix: Option<IpNet>,
         /// From this time to --at
-        #[arg(long, value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
+        #[arg(long, value_name = "TIME", value_parser = since, allow_hyphen_values = true)]
         since: Option<Timestamp>,
         /// From instance A to instance B
         #[arg(long, num_args = 2, value_names = ["A", "B"], conflicts_with = "instance", action = clap::ArgAction::Set)]
@@ -81,6 +109,14 @@ pub(crate) enum Command {
     },
 }
 
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+pub(crate) enum By {
+    #[default]
+    Prefix,
+    Peer,
+    Origin,
+}
+
 #[derive(clap::Args)]
 pub(crate) struct PathFlags {
     /// Only paths with this AS anywhere in them
@@ -89,9 +125,18 @@ pub(crate) struct PathFlags {
     /// Only paths that end in this AS
     #[arg(long, value_name = "AS", value_parser = typed::asn)]
     origin_as: Option<u32>,
-    /// Only routes with this standard, extended or large community
-    #[arg(long, value_parser = typed::community)]
-    community: Option<String>,
+    /// Only routes with this standard, extended or large community; * is any number, as in '65000:*'
+    #[arg(long, value_parser = boxed(Search::of_community))]
+    community: Option<Box<Search>>,
+    /// Only paths that match, as on a router: _64511_64512_, ^64500_ or ^$
+    #[arg(long, value_name = "REGEX", value_parser = typed::as_path)]
+    as_path: Option<Pattern>,
+    /// Only VPN and EVPN routes with this route distinguisher
+    #[arg(long, value_parser = typed::rd)]
+    rd: Option<String>,
+    /// Only routes with this next hop
+    #[arg(long, value_name = "ADDRESS", value_parser = typed::address)]
+    next_hop: Option<IpAddr>,
 }
 
 #[derive(clap::Args)]
@@ -103,7 +148,7 @@ pub(crate) struct Common {
     #[arg(long, value_name = "NAME")]
     instance: Option<String>,
     /// Only this peer
-    #[arg(long, value_name = "ADDRESS")]
+    #[arg(long, value_name = "ADDRESS", value_parser = typed::address)]
     peer: Option<IpAddr>,
     /// Only this view
     #[arg(long, value_parser = Scope::VIEWS)]
@@ -122,37 +167,86 @@ pub(super) fn time(text: &str) -> Result<Timestamp, typed::Mistyped> {
     typed::time(text, Timestamp::now())
 }
 
+pub(super) fn since(text: &str) -> Result<Timestamp, typed::Mistyped> {
+    typed::since(text, Timestamp::now())
+}
+
+/// A search is several times the size of any other command's arguments.
+fn boxed(
+    parse: fn(&str) -> Result<Search, typed::Mistyped>,
+) -> impl Fn(&str) -> Result<Box<Search>, typed::Mistyped> + Clone {
+    move |text| parse(text).map(Box::new)
+}
+
 impl PathFlags {
-    fn search(self, prefix: Option<PrefixMatch>) -> Question {
-        Question::Routes(Search {
-            prefix,
-            asn: self.asn,
-            origin_asn: self.origin_as,
-            community: self.community,
-        })
+    fn narrow(self, search: Search) -> Result<Question> {
+        let Self { asn, origin_as, community, as_path, rd, next_hop } = self;
+        let has_community = search.community.is_some() || search.community_pattern.is_some();
+        ensure!(asn.is_none() || search.asn.is_none(), "give one AS, or use --as-path for several");
+        ensure!(community.is_none() || !has_community, "give one community");
+        let Search { community, community_pattern, .. } =
+            community.map_or_else(|| search.clone(), |own| *own);
+        let asn = asn.or(search.asn);
+        Ok(Question::Routes(Search {
+            asn,
+            origin_asn: origin_as,
+            community,
+            community_pattern,
+            as_path,
+            rd,
+            next_hop,
+            ..search
+        }))
     }
 }
 
 impl Command {
     /// With the words for an empty answer.
-    fn question(self) -> (Question, Common, &'static str) {
-        match self {
-            Self::Rib { prefix, path, common } => {
-                (path.search(prefix.map(PrefixMatch::Exact)), common, "No routes match.")
-            }
+    fn question(self) -> Result<(Question, Common, &'static str)> {
+        Ok(match self {
+            Self::Rib { prefix, path, common } => (
+                path.narrow(Search { prefix: prefix.map(PrefixMatch::Exact), ..Search::default() })?,
+                common,
+                "No routes match.",
+            ),
             Self::Lookup { address, covering, more_specific, path, common } => {
-                let kind = match (covering, more_specific) {
-                    (true, _) => PrefixMatch::Covering,
-                    (_, true) => PrefixMatch::MoreSpecific,
-                    _ => PrefixMatch::Longest,
+                let mut search = *address.unwrap_or_default();
+                search.prefix = match search.prefix {
+                    Some(PrefixMatch::Longest(prefix)) if covering => Some(PrefixMatch::Covering(prefix)),
+                    Some(PrefixMatch::Longest(prefix)) if more_specific => {
+                        Some(PrefixMatch::MoreSpecific(prefix))
+                    }
+                    None if covering || more_specific => {
+                        bail!("--covering and --more-specific need an address or a prefix")
+                    }
+                    own => own,
                 };
-                (path.search(address.map(kind)), common, "No routes match.")
+                (path.narrow(search)?, common, "No routes match.")
             }
             Self::History { prefix, since, common } => {
                 let empty = "No changes to this very prefix. `bmplake lookup` finds those that cover it.";
                 (Question::History { prefix, since }, common, empty)
             }
-            Self::Peers(common) => (Question::Peers, common, "No peers match."),
+            Self::Routers { router, at, output } => {
+                let common = Common { router, instance: None, peer: None, view: None, vrf: None, at, output };
+                (Question::Routers, common, "No router had connected.")
+            }
+            Self::Peers { down: false, common } => (Question::Peers, common, "No peers match."),
+            Self::Peers { down: true, common } => {
+                (Question::PeersDown, common, "No peer is known to be down.")
+            }
+            Self::Top { since, by, common } => {
+                let by = match by {
+                    By::Prefix => TopBy::Prefix,
+                    By::Peer => TopBy::Peer,
+                    By::Origin => TopBy::Origin,
+                };
+                (
+                    Question::Top { since, by },
+                    common,
+                    "No changes in that time. A table's first dump does not count.",
+                )
+            }
             Self::Diff { prefix, since, instances, common, .. } => {
                 let (comparison, empty) = match (since, <[String; 2]>::try_from(instances)) {
                     (Some(since), _) => (Comparison::Since(since), "No differences."),
@@ -164,15 +258,16 @@ impl Command {
             Self::Source { prefix, common } => {
                 (Question::Sources(prefix), common, "No Loc-RIB routes match.")
             }
-        }
+        })
     }
 }
 
 pub(crate) fn run(command: Command, archive: &Path) -> Result<()> {
-    let (question, common, empty) = command.question();
+    let (question, common, empty) = command.question()?;
     let Common { router, instance, peer, view, vrf, at, output } = common;
     let scope = Scope { router, instance, peer, view, vrf, at };
     if let Question::History { since: Some(since), .. }
+    | Question::Top { since, .. }
     | Question::Diff { comparison: Comparison::Since(since), .. } = question
     {
         ensure!(at.is_none_or(|at| since <= at), "--since is later than --at");

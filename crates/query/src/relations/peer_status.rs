@@ -173,9 +173,11 @@ impl Relation for PeerStatus {
         );
         let facts: Vec<_> = events.iter().map(Fact::Event).chain(counts.iter().map(Fact::Routes)).collect();
         let mut gauges = BTreeMap::<_, Vec<_>>::new();
-        gauges::last(&tables, until)?
-            .into_iter()
-            .for_each(|gauge| gauges.entry(gauge.peer.place()).or_default().push(gauge));
+        if request.columns.iter().any(|column| matches!(*column, "router_gauge" | "gauge_at")) {
+            gauges::last(&tables, until)?
+                .into_iter()
+                .for_each(|gauge| gauges.entry(gauge.peer.place()).or_default().push(gauge));
+        }
         for (peer, sessions) in by_peer(&facts) {
             let mut reports: Vec<_> =
                 sessions.into_iter().map(|(id, facts)| Report::of(&tables.sessions[&id], facts)).collect();

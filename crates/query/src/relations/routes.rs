@@ -5,12 +5,13 @@ use std::sync::Arc;
 use arrow_schema::{DataType, Field};
 use bmplake_catalog::Dataset;
 use bmplake_rib::{Action, Part, Router, Row, Tables};
-use bmplake_tables::read::Addresses;
+use bmplake_tables::read::{Addresses, Group};
 use bmplake_tables::{Table, Value};
 use ipnet::IpNet;
 use jiff::Timestamp;
 
 use super::route_columns::RouteColumns;
+use super::route_search;
 use crate::error::Result;
 use crate::relation::{Emit, Relation, Request, TABLES, address_span, field, table_fields};
 use crate::scope::PrefixMatch;
@@ -52,7 +53,7 @@ impl Relation for Routes {
         for pass in tables.passes(&self.addresses(), first.is_some())? {
             request.check_time()?;
             let is_wanted = |part: &Part| {
-                allows_table(request, part) && first.as_ref().is_none_or(|first| first.may_gain_by(part))
+                request.allows_table(part) && first.as_ref().is_none_or(|first| first.may_gain_by(part))
             };
             let rows = self.standing(&tables, request, &pass, &is_wanted)?;
             match &mut first {
@@ -66,10 +67,6 @@ impl Relation for Routes {
         }
         first.map_or(Ok(()), |first| emit(first.rows))
     }
-}
-
-fn allows_table(request: &Request, part: &Part) -> bool {
-    request.allows_peer(part) && request.allows("rib", part.get("rib"))
 }
 
 fn allows_part(request: &Request, part: &Part) -> bool {
@@ -121,10 +118,10 @@ impl Routes {
         pass: &Addresses,
         parts: &(dyn Fn(&Part) -> bool + Sync),
     ) -> Result<Vec<Row>> {
-        let searches: Vec<_> =
-            request.conditions.iter().filter_map(|own| Some((own.inputs(), own.searched()?))).collect();
+        let searches: Vec<_> = request.conditions.iter().filter(|own| own.is_searched()).collect();
+        let narrow = |group: Group, rows: &mut Vec<u32>| route_search::narrow(&searches, group, rows);
         // One column is quicker to read than the keys, and tells which keys matter.
-        let found = (!searches.is_empty()).then(|| tables.search(pass, &searches)).transpose()?;
+        let found = (!searches.is_empty()).then(|| tables.search(pass, &narrow)).transpose()?;
         let is_longest = matches!(self.prefix, Some(PrefixMatch::Longest(_)));
         let mut rows =
             tables.standing(found.as_ref().filter(|_| !is_longest).map_or(pass, |found| &found.0), parts)?;

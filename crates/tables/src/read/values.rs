@@ -57,14 +57,18 @@ impl Values {
         &self.bytes[self.starts[id as usize]..self.starts[id as usize + 1]]
     }
 
+    /// `None` in a column of strings, where another writer's file may have them.
+    pub(super) fn checked_number(&self, id: u32) -> Option<i64> {
+        self.numbers.get(id as usize).copied()
+    }
+
     /// For each, by its number.
-    pub(super) fn equal_to(&self, wanted: &Value) -> Vec<bool> {
-        let is_equal = |id: u32| match wanted {
-            Value::Number(number) => self.numbers.get(id as usize) == Some(number),
-            Value::Text(text) => self.numbers.len() == 1 && self.string(id) == text.as_bytes(),
-            _ => false,
+    pub(super) fn passing(&self, passes: &dyn Fn(&Value) -> bool) -> Vec<bool> {
+        let value = |id: u32| match self.checked_number(id) {
+            Some(number) => Value::Number(number),
+            None => String::from_utf8_lossy(self.string(id)).into_owned().into(),
         };
-        (0..self.len() as u32).map(|id| id != NO_VALUE && is_equal(id)).collect()
+        (0..self.len() as u32).map(|id| id != NO_VALUE && passes(&value(id))).collect()
     }
 
     #[inline(always)]
