@@ -4,6 +4,8 @@ mod commands;
 mod cookbook;
 mod live;
 mod network;
+mod notes;
 mod prefix_index;
+mod terminal;
 mod time_travel;
 mod typed;

@@ -2,16 +2,15 @@
 
 use std::io::{self, Write};
 use std::os::unix::fs::symlink;
-use std::path::{Path, PathBuf};
+use std::path::{self, Path, PathBuf};
 use std::process::ExitStatus;
-use std::{fs, path};
 
 use crate::arrow::Answer;
 use crate::pinned::Pinned;
 use crate::process::{self, Process};
 use crate::scratch::Scratch;
 use crate::views::Script;
-use crate::{Error, Rows, sql, views};
+use crate::{Error, Rows, location, sql, views};
 
 /// Runs SQL over an archive with this program's own views, whatever its `views.sql` holds. It writes
 /// nothing there. Each call starts DuckDB anew: the program named by `BMPLAKE_DUCKDB`, or `duckdb`.
@@ -27,12 +26,11 @@ pub struct Database {
 
 impl Database {
     pub fn open(archive: &Path) -> Result<Self, Error> {
+        location::check(archive, true)?;
         Self::locate(archive).map_err(|source| Error::Archive { path: archive.to_owned(), source })
     }
 
     fn locate(archive: &Path) -> io::Result<Self> {
-        // To DuckDB a missing or forbidden directory is an empty one.
-        fs::read_dir(archive)?;
         // DuckDB stays in the user's directory, where the files that a query names belong.
         let mut root = path::absolute(archive)?;
         let mut alias = None;

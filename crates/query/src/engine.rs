@@ -10,11 +10,11 @@ use rayon::prelude::*;
 
 use crate::answer::{Answer, Sink};
 use crate::error::{Error, Result};
-use crate::names;
 use crate::relation::Request;
 use crate::select::Select;
 use crate::sorter::{Sorter, encode_key};
 use crate::terms::Term;
+use crate::{location, names};
 
 /// What an answer may take in memory before it is sorted on disk.
 const SORT_MEMORY: usize = 48 << 20;
@@ -38,7 +38,13 @@ pub struct Limits {
 
 impl Engine {
     pub fn open(archive: &Path) -> Result<Self> {
-        std::fs::read_dir(archive).map_err(|source| Error::Archive { path: archive.into(), source })?;
+        location::check(archive, false)?;
+        Self::open_or_await(archive)
+    }
+
+    /// As [`Self::open`], but the directory may still be empty.
+    pub fn open_or_await(archive: &Path) -> Result<Self> {
+        location::check(archive, true)?;
         Ok(Self { root: archive.into(), limits: None, asked_at: Instant::now() })
     }
 
@@ -78,7 +84,7 @@ impl Engine {
     /// Returns how many rows it gave.
     pub(crate) fn run(&self, archive: &Archive, select: &mut Select, sink: Sink) -> Result<u64> {
         let shown = select.shown();
-        let Select { relation, conditions, order, page, router, .. } = select;
+        let Select { relation, conditions, order, page, router, observer, .. } = select;
         let mut columns = Vec::new();
         let mut locate = |inputs: &[&str]| -> Vec<usize> {
             let locate = |name: &&str| {
@@ -126,7 +132,9 @@ impl Engine {
             request.check_time()?;
             match router {
                 Some(router) => {
-                    relation.rows(&archive.router(router, relation.datasets())?, &request, &mut emit)
+                    let router = archive.router(router, relation.datasets())?;
+                    relation.rows(&router, &request, &mut emit)?;
+                    observer.as_ref().map_or(Ok(()), |observer| observer(&router, &request))
                 }
                 None => relation.finish(&request, &mut emit),
             }

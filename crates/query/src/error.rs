@@ -9,6 +9,8 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 pub enum Error {
     #[error("cannot open the archive {}", path.display())]
     Archive { path: PathBuf, source: io::Error },
+    #[error("{} is no archive: it has no tables and no views.sql; name one with --archive", .0.display())]
+    NoArchive(PathBuf),
     #[error(transparent)]
     File(#[from] bmplake_tables::FileError),
     #[error(

@@ -1,8 +1,12 @@
 //! A relation, narrowed, ordered and cut to a page: what the engine answers, and the SQL that gives the same.
 
-use arrow_schema::Field;
+use std::sync::Arc;
 
-use crate::relation::Relation;
+use arrow_schema::Field;
+use bmplake_rib::Router;
+
+use crate::error::Result;
+use crate::relation::{Relation, Request};
 use crate::scope::{Page, Scope};
 use crate::terms::{Condition, SortKey, Term};
 
@@ -18,7 +22,11 @@ pub struct Select {
     /// Those that the archive must have, or else an empty answer is an error.
     pub(crate) router: Option<String>,
     pub(crate) instances: Vec<String>,
+    pub(crate) observer: Option<Observer>,
 }
+
+/// It is shown each router that the engine has read.
+pub(crate) type Observer = Arc<dyn Fn(&Router, &Request) -> Result<()> + Send + Sync>;
 
 impl Select {
     pub(crate) fn new(
@@ -36,7 +44,12 @@ impl Select {
             page,
             router,
             instances,
+            observer: None,
         }
+    }
+
+    pub(crate) fn observed_by(self, observer: Observer) -> Self {
+        Self { observer: Some(observer), ..self }
     }
 
     pub(crate) fn showing(self, columns: Vec<Term>) -> Self {

@@ -28,6 +28,7 @@ pub mod sql;
 mod standing;
 mod summary;
 mod tables;
+mod unfinished;
 
 pub use archive::Archive;
 pub use changes::{Change, ChangeFilter};
@@ -45,3 +46,4 @@ pub use sessions::{Session, SessionAt};
 pub use sources::usable_snapshots;
 pub use summary::Stamp;
 pub use tables::Tables;
+pub use unfinished::Unfinished;

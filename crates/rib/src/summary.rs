@@ -23,6 +23,10 @@ pub(crate) struct PartSummary {
     pub(crate) first: Stamp,
     pub(crate) last: Stamp,
     pub(crate) first_end_of_rib: Option<i64>,
+    #[serde(default)]
+    pub(crate) has_announcements: bool,
+    #[serde(default)]
+    pub(crate) has_withdrawals: bool,
     /// What stands by this file alone, after its session's Peer Downs.
     pub(crate) routes: i64,
     pub(crate) end_of_ribs: i64,
@@ -33,12 +37,23 @@ impl PartSummary {
     fn of(row: &Row) -> Self {
         let (stamp, first_end_of_rib) =
             ((row.seq(), row.time), (row.action == Action::EndOfRib).then_some(row.time));
-        Self { first: stamp, last: stamp, first_end_of_rib, routes: 0, end_of_ribs: 0, oldest_standing: None }
+        Self {
+            first: stamp,
+            last: stamp,
+            first_end_of_rib,
+            has_announcements: row.action == Action::Announce,
+            has_withdrawals: row.action == Action::Withdraw,
+            routes: 0,
+            end_of_ribs: 0,
+            oldest_standing: None,
+        }
     }
 
     fn widen(&mut self, other: &Self) {
         (self.first, self.last) = (self.first.min(other.first), self.last.max(other.last));
         self.first_end_of_rib = least(self.first_end_of_rib, other.first_end_of_rib);
+        self.has_announcements |= other.has_announcements;
+        self.has_withdrawals |= other.has_withdrawals;
     }
 }
 

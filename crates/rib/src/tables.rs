@@ -62,6 +62,11 @@ impl<'a> Tables<'a> {
         self.selection.current()
     }
 
+    /// Whether any file of the tables has rows of this session.
+    pub fn has_routes_of(&self, session: &Uuid) -> bool {
+        self.wanted.iter().any(|wanted| wanted.sessions.contains(session))
+    }
+
     /// Leaves out the files of the other instances.
     pub fn narrow_to(&mut self, is_wanted: impl Fn(&str) -> bool + Sync + 'a) {
         self.wanted.retain(|wanted| is_wanted(&wanted.input.instance));

@@ -1,13 +1,14 @@
 //! Prints a question's answer, and on standard error what it takes to read that rightly.
 
 use std::collections::BTreeMap;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal};
 use std::path::Path;
 
 use anyhow::Result;
-use bmplake_query::{Engine, Page, Question, Scope};
+use bmplake_query::{Engine, Notes, Page, Question, Scope};
 use bmplake_tables::Value;
 
+use crate::output::terminal::{self, Shape};
 use crate::output::{self, Format};
 
 #[derive(clap::Args)]
@@ -18,6 +19,9 @@ pub(crate) struct OutputFlags {
     /// Print every column
     #[arg(long)]
     all_columns: bool,
+    /// Print each row whole, as a block
+    #[arg(long)]
+    detail: bool,
     /// How to print the rows
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     format: Format,
@@ -31,12 +35,13 @@ pub(super) fn print(
     flags: OutputFlags,
     empty: &str,
 ) -> Result<()> {
-    let OutputFlags { limit, all_columns, format } = flags;
-    let select = question.select(scope, Page { offset: 0, limit, all_columns });
+    let OutputFlags { limit, all_columns, detail, format } = flags;
+    let (engine, all_columns) = (Engine::open(archive)?, all_columns || detail);
+    let (notes, select) =
+        Notes::of(question, scope, question.select(scope, Page { offset: 0, limit, all_columns }));
     // The usual columns of `peers` have no room for a doubt, and it must not go unsaid.
-    let hides_doubt = matches!(question, Question::Peers) && !all_columns;
-    let answer =
-        Engine::open(archive)?.answer(if hides_doubt { select.also_showing("doubt") } else { select })?;
+    let hides_doubt = matches!(question, Question::Peers { .. }) && !all_columns;
+    let answer = engine.answer(if hides_doubt { select.also_showing("doubt") } else { select })?;
     let (is_empty, mut fields, mut doubts) = (answer.is_empty(), answer.fields().to_vec(), BTreeMap::new());
     fields.pop_if(|_| hides_doubt);
     let rows = answer.map(|row| {
@@ -46,12 +51,22 @@ pub(super) fn print(
         }
         Ok(row)
     });
-    output::print(&fields, rows, format)?;
-    if is_empty {
-        writeln!(io::stderr(), "{empty}")?;
+    let printed = if format == Format::Table && (detail || io::stdout().is_terminal()) {
+        terminal::print(&fields, rows, if all_columns { Shape::Blocks } else { Shape::Fitted })
+    } else {
+        output::print(&fields, rows, format)
+    };
+    // Who leaves the pager early has read rows all the same.
+    if printed.as_ref().is_err_and(|error| !error.is::<io::Error>()) {
+        return printed;
     }
-    for (doubt, count) in doubts {
-        writeln!(io::stderr(), "In {count} of these rows {doubt}. --all-columns shows which.")?;
+    let doubts = doubts
+        .iter()
+        .map(|(doubt, count)| format!("In {count} of these rows {doubt}. --all-columns shows which."));
+    let sentences =
+        is_empty.then(|| empty.into()).into_iter().chain(notes.sentences(&engine, is_empty)).chain(doubts);
+    for sentence in sentences {
+        terminal::note(&sentence)?;
     }
-    Ok(())
+    printed
 }

@@ -29,5 +29,10 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
     let limits = Limits { time: args.query_time.0, memory_bytes: args.query_memory.0 };
-    glass::serve(Engine::open(archive)?.with_limits(limits), args.http.0, args.allow_host, args.queries.0)
+    glass::serve(
+        Engine::open_or_await(archive)?.with_limits(limits),
+        args.http.0,
+        args.allow_host,
+        args.queries.0,
+    )
 }

@@ -1,6 +1,7 @@
 //! Prints rows on standard output, in the format that the user chose.
 
 mod table;
+pub(crate) mod terminal;
 
 use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 
