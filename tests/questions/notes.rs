@@ -85,7 +85,7 @@ fn a_time_without_a_session_names_the_nearest_and_an_ended_session_its_age() {
             ("rib --at 2026-03-01T03:00", &["No routes match.", gap]),
             ("diff --since 2026-03-01T01:30 --at 2026-03-01T03:00", &[gap]),
             ("rib --at 2026-03-01T04:30", &[]),
-            ("rib", &["Stale: last heard from edge1 at 2026-03-01 05:00:00 UTC, "]),
+            ("rib", &["Stale: last heard at 2026-03-01 05:00:00 UTC, "]),
         ],
     );
 }

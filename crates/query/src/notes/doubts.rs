@@ -113,14 +113,18 @@ impl Doubts {
         sentences.extend(
             found.absences.chunk_by(|a, b| a.time == b.time).map(|same| same[0].sentence(same.len() - 1)),
         );
-        if !found.stale.is_empty() {
-            let stale = found
-                .stale
-                .iter()
-                .map(|(time, router)| format!("{router} at {}, {} ago", moment(*time), age(self.now - time)));
+        found.stale.sort();
+        if let Some(((oldest, _), (newest, _))) = found.stale.first().zip(found.stale.last()) {
+            let routers = some_of(found.stale.iter().map(|(_, router)| router.clone()).collect());
+            let later = if moment(*oldest) == moment(*newest) {
+                String::new()
+            } else {
+                format!(", or up to {} later", age(newest - oldest))
+            };
             sentences.push(format!(
-                "Stale: last heard from {}. What came by a session that has ended is shown as it was then.",
-                some_of(stale.collect())
+                "Stale: last heard at {}, {} ago{later}, by sessions that have ended ({routers}).",
+                moment(*oldest),
+                age(self.now - oldest)
             ));
         }
         if !found.dumping.is_empty() {

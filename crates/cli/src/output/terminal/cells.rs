@@ -6,6 +6,9 @@ use bmplake_tables::Value;
 use unicode_width::UnicodeWidthStr;
 
 const SECOND: i64 = 1_000_000;
+/// In a diff's `details` these read as they do in their own columns.
+const PLAIN_LISTS: [&str; 6] =
+    ["as_path", "communities", "ext_communities", "large_communities", "cluster_list", "labels"];
 const ELLIPSIS: &str = "…";
 
 /// The columns that say how a row is to be coloured.
@@ -30,8 +33,8 @@ pub(super) fn words(value: &Value, field: &Field) -> Vec<String> {
             let time = jiff::Timestamp::from_microsecond(*time).unwrap_or_default();
             vec![time.strftime("%Y-%m-%d %H:%M:%S").to_string()]
         }
-        (Value::Text(detail), _) if detail.starts_with("as_path: [") => {
-            vec![escape(&detail.replace("[]", "(local)").replace(['[', ']', ','], "")).into()]
+        (Value::Text(detail), _) if PLAIN_LISTS.iter().any(|name| detail.split(':').next() == Some(name)) => {
+            vec![escape(&detail.replace("[]", "(local)").replace(['[', ']', ',', '\''], "")).into()]
         }
         (other, kind) => vec![escape(&to_text(other, kind)).into()],
     }

@@ -1,5 +1,5 @@
-//! Fits a table to the screen. In turn, until it fits, it says once what rows share, shortens lists and long texts,
-//! puts the router and instance into headings, and leaves out the columns that matter least.
+//! Fits a table to the screen. In turn, until it fits, it says once what rows share, shortens lists, moves texts
+//! below their rows, puts the router and instance into headings, and leaves out the columns that matter least.
 
 use arrow_schema::{DataType, Field};
 use bmplake_tables::Value;
@@ -18,7 +18,7 @@ const USUAL: [(&str, &str); 2] = [("instance", "_base"), ("live", "yes")];
 /// What a row is there to tell. It stays in the table though all rows agree.
 const VERDICTS: [&str; 4] = ["action", "change", "state", "details"];
 /// The first goes first.
-const DISPENSABLE: [&str; 12] = [
+const DISPENSABLE: [&str; 11] = [
     "rx_peer_kind",
     "source_next_hop",
     "source_peer_asn",
@@ -27,7 +27,6 @@ const DISPENSABLE: [&str; 12] = [
     "communities",
     "local_pref",
     "next_hop",
-    "software",
     "router_gauge",
     "end_of_rib",
     "peer_asn",
@@ -54,9 +53,11 @@ const SHORT_NAMES: [(&str, &str); 18] = [
     ("last_reason", "reason"),
 ];
 const GAP: usize = 2;
-/// A list or a text is shortened to no less.
+/// A list is shortened to no less.
 const LEAST_WIDTH: usize = 16;
-const DATE: usize = "2026-03-01".len();
+const MOST_TEXT_LINES: usize = 3;
+/// What times may share, and its length.
+const TIME_STARTS: [(&str, usize); 2] = [("date", "2026-03-01".len()), ("year", "2026".len())];
 
 struct Column<'a> {
     field: &'a Field,
@@ -84,16 +85,16 @@ impl<'a> Column<'a> {
         names.contains(&self.field.name().as_str())
     }
 
-    /// An address or a name is never cut.
+    /// Only a list is ever cut.
     fn least_width(&self) -> usize {
-        let is_elastic = self.is(&PROSE) || matches!(self.field.data_type(), DataType::List(_));
+        let is_elastic = !self.is(&PROSE) && matches!(self.field.data_type(), DataType::List(_));
         if is_elastic { self.full_width.min(LEAST_WIDTH.max(self.label.width())) } else { self.full_width }
     }
 
     fn text(&self, row: usize, width: usize) -> String {
         let words = &self.cells[row];
         if self.is(&PROSE) {
-            Vec::from_iter(words.iter().flat_map(|text| wrap(text, width, "", " "))).join("\n")
+            words.join("\n")
         } else {
             cells::shortened(words, cells::is_path(self.field), width)
         }
@@ -113,6 +114,10 @@ pub(super) fn lines(fields: &[Field], rows: &[Vec<Value>], screen: Screen) -> Op
     let least = |columns: &[Column]| {
         columns.iter().map(|column| column.least_width() + GAP).sum::<usize>().saturating_sub(GAP)
     };
+    let mut below = Vec::new();
+    if least(&columns) > screen.width {
+        below.extend(columns.extract_if(.., |column| column.is(&PROSE)));
+    }
     while least(&columns) > screen.width {
         let position = |names: &[&str]| {
             names.iter().find_map(|name| columns.iter().position(|column| column.is(&[name])))
@@ -152,12 +157,24 @@ pub(super) fn lines(fields: &[Field], rows: &[Vec<Value>], screen: Screen) -> Op
         lines.extend(
             table.by_ref().take(height).map(|line| screen.by_verdict(cells::verdict(fields, row), &line)),
         );
+        let texts = below.iter().flat_map(|column| &column.cells[position]);
+        lines
+            .extend(texts.flat_map(|text| below_its_row(text, screen.width)).map(|line| screen.faint(&line)));
     }
     if !left_out.is_empty() {
         let sentence = format!("Too wide to show: {}. --detail shows all.", left_out.join(", "));
         lines.extend(wrap(&sentence, screen.width, "", "").iter().map(|line| screen.faint(line)));
     }
     Some(lines)
+}
+
+fn below_its_row(text: &str, width: usize) -> Vec<String> {
+    let mut lines = wrap(text, width - 2, "    ", "      ");
+    if lines.len() > MOST_TEXT_LINES {
+        lines.truncate(MOST_TEXT_LINES);
+        lines[MOST_TEXT_LINES - 1] += " …";
+    }
+    lines
 }
 
 /// The columns for the table, and what there is to say above it.
@@ -182,10 +199,17 @@ fn without_shared<'a>(fields: &'a [Field], rows: &[Vec<Value>]) -> (Vec<Column<'
             );
             continue;
         }
-        let mut dates = cells.iter().flatten().filter(|_| is_time).filter_map(|time| time.get(..DATE));
-        if let Some(date) = dates.next().filter(|first| dates.all(|date| date == *first)) {
-            shared.push(format!("date {date} UTC"));
-            cells.iter_mut().flatten().for_each(|time| *time = time[DATE..].trim_start().into());
+        let common = TIME_STARTS.into_iter().filter(|_| is_time).find_map(|(name, length)| {
+            let mut starts = cells.iter().flatten().map(|time| time.get(..length));
+            let first = starts.next()??;
+            starts.all(|start| start == Some(first)).then(|| (format!("{name} {first} UTC"), length))
+        });
+        if let Some((said, length)) = common {
+            shared.push(said);
+            cells
+                .iter_mut()
+                .flatten()
+                .for_each(|time| *time = time[length..].trim_start_matches([' ', '-']).into());
         }
         columns.push(Column::new(field, cells));
     }
