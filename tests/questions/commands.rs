@@ -2,21 +2,11 @@
 
 use bmplake_wire::encode::Dialect::{Rev21, V3};
 use bmplake_wire::encode::{AddPath, Attributes, Capability, Family, Peer, PeerUp, Stat, Tlv, Update};
-use serde_json::{Value, json};
+use serde_json::json;
 
+use super::ask;
 use super::network::network;
 use crate::harness::*;
-
-/// These columns of the command's answer.
-#[track_caller]
-fn ask(archive: &Archive, line: &str, columns: &str) -> Value {
-    let (command, arguments) = line.split_once(' ').unwrap();
-    let output = archive.command(command).args(arguments.split(' ')).args(["--format", "json"]).succeeds();
-    let rows: Vec<Value> = serde_json::from_str(&output).unwrap();
-    rows.iter()
-        .map(|row| Value::from_iter(columns.split(' ').map(|name| row.get(name).unwrap().clone())))
-        .collect()
-}
 
 #[test]
 fn an_ended_session_is_last_known_but_not_in_force() {

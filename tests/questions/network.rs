@@ -8,7 +8,7 @@ use bmplake_wire::encode::{Attributes, Family, Peer, PeerDown, PeerUp, RxPeer, S
 
 use crate::harness::{Archive, PREFIX, announce, initiation, monitor, peer_up, time};
 
-fn at(clock: &str) -> i64 {
+pub(super) fn at(clock: &str) -> i64 {
     time(&format!("2025-03-01T{clock}:00Z"))
 }
 
