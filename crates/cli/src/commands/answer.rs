@@ -40,7 +40,7 @@ pub(super) fn print(
     let (notes, select) =
         Notes::of(question, scope, question.select(scope, Page { offset: 0, limit, all_columns }));
     // The usual columns of `peers` have no room for a doubt, and it must not go unsaid.
-    let hides_doubt = matches!(question, Question::Peers { .. }) && !all_columns;
+    let hides_doubt = matches!(question, Question::Peers) && !all_columns;
     let answer = engine.answer(if hides_doubt { select.also_showing("doubt") } else { select })?;
     let (is_empty, mut fields, mut doubts) = (answer.is_empty(), answer.fields().to_vec(), BTreeMap::new());
     fields.pop_if(|_| hides_doubt);

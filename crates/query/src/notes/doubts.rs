@@ -67,7 +67,11 @@ impl Doubts {
     pub(super) fn of(question: &Question, scope: &Scope) -> Self {
         let times = match question {
             Question::Diff { comparison: Comparison::Since(since), .. } => vec![Some(*since), scope.at],
-            Question::Routes(_) | Question::Diff { .. } | Question::Sources(_) | Question::Peers { .. } => {
+            Question::Routes(_)
+            | Question::Diff { .. }
+            | Question::Sources(_)
+            | Question::Peers
+            | Question::PeersDown => {
                 vec![scope.at]
             }
             _ => Vec::new(),
@@ -75,7 +79,7 @@ impl Doubts {
         Self {
             times,
             is_of_policy: matches!(question, Question::Diff { comparison: Comparison::Policy, .. }),
-            is_of_routes: !matches!(question, Question::Peers { .. }),
+            is_of_routes: !matches!(question, Question::Peers | Question::PeersDown),
             now: Timestamp::now().as_microsecond(),
             found: Mutex::default(),
         }
