@@ -12,6 +12,7 @@ use imports::find_circle;
 const MAY_USE: &[(&str, &[&str])] = &[
     ("wire", &[]),
     ("session", &["wire"]),
+    ("demo", &["wire"]),
     ("tables", &["session"]),
     ("catalog", &["tables"]),
     ("journal", &["session"]),
@@ -23,7 +24,7 @@ const MAY_USE: &[(&str, &[&str])] = &[
     ("query", &["rib"]),
     ("sinks", &["ingest", "rib", "formats"]),
     ("web", &["query", "sinks"]),
-    ("cli", &["collector", "upkeep", "web"]),
+    ("cli", &["collector", "demo", "upkeep", "web"]),
 ];
 
 /// Each crate's name and directory.

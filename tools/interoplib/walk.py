@@ -1,6 +1,6 @@
 """Headless Chromium walks through the looking glass. BMPLAKE_SCREENSHOTS names a directory for pictures.
 
-The expected values are those of the story in tools/feedgen/src/demo.rs.
+The expected values are those of the story in crates/demo.
 """
 
 import os

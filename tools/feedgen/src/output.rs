@@ -64,9 +64,13 @@ impl Output {
     }
 
     pub(crate) fn update(&mut self, dialect: Dialect, peer: &Peer, update: &Update, tlvs: &[Tlv]) {
+        self.count(update);
+        self.message(&dialect.route_monitoring(peer, &update.encode(), tlvs));
+    }
+
+    pub(crate) fn count(&mut self, update: &Update) {
         self.counts.announcements += update.announced.len() as u64;
         self.counts.withdrawals += update.withdrawn.len() as u64;
         self.counts.end_of_rib += u64::from(update.announced.is_empty() && update.withdrawn.is_empty());
-        self.message(&dialect.route_monitoring(peer, &update.encode(), tlvs));
     }
 }

@@ -3,6 +3,7 @@
 mod answer;
 mod collect;
 mod compact;
+mod demo;
 mod export;
 mod import;
 mod manual;
@@ -43,6 +44,8 @@ pub(crate) enum Command {
     Serve(serve::Args),
     /// Send raw BMP files to a station, each as one session
     Replay(replay::Args),
+    /// Try bmplake without a router, on six hours of a made-up network
+    Demo(demo::Args),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// Write the manual pages into a directory
@@ -67,6 +70,8 @@ impl Command {
             Self::Import(args) => import::run(args, &config),
             Self::Serve(args) => serve::run(args, &config.archive),
             Self::Replay(args) => replay::run(args),
+            // Only the flag counts: the archive in a configuration file is a real one.
+            Self::Demo(args) => demo::run(args, global.archive.as_deref()),
             Self::Completions { shell } => manual::completions(definition(), shell),
             Self::Man { directory } => manual::man(definition(), &directory),
         }
