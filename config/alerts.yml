@@ -50,3 +50,36 @@ groups:
         labels: {severity: info}
         annotations:
           summary: Messages from {{ $labels.router }}, instance {{ $labels.bgp_instance }}, could not be decoded.
+
+  # These need `peers = true` in [metrics], and are silent without it.
+  - name: bmplake-peers
+    rules:
+      - alert: BmplakePeerDown
+        # A peer that was never up, such as one that is only configured, has no flap.
+        expr: bmplake_peer_state{state="down"} and ignoring (state) bmplake_peer_flaps > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Peer {{ $labels.peer_address }} of {{ $labels.router }}, instance {{ $labels.bgp_instance }}, is down.
+      - alert: BmplakePeerFlaps
+        # Retention can lower the count, which increase() would take for a restart from 0.
+        expr: bmplake_peer_flaps - min_over_time(bmplake_peer_flaps[30m]) >= 3
+        labels: {severity: warning}
+        annotations:
+          summary: Peer {{ $labels.peer_address }} of {{ $labels.router }}, instance {{ $labels.bgp_instance }}, flaps.
+      - alert: BmplakePeerLostRoutes
+        # A table that is being sent again is short, but has lost nothing. Some routers never send End-of-RIB.
+        expr: >-
+          bmplake_peer_routes < max_over_time(bmplake_peer_routes[1h]) / 2
+          unless (bmplake_peer_end_of_rib == 0 and max_over_time(bmplake_peer_end_of_rib[1h]) == 1)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Peer {{ $labels.peer_address }} of {{ $labels.router }}, instance {{ $labels.bgp_instance }},
+            has lost most of its {{ $labels.rib }} routes.
+      - alert: BmplakePeersUnwatched
+        expr: bmplake_peer_metrics_fresh == 0 or bmplake_peer_metrics_left_out > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "Some peers have no metrics, and so no alerts. See peer_limit and the log."}

@@ -2,8 +2,11 @@
 
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
+use std::time::{Duration, Instant};
 
-use bmplake_wire::encode::Peer;
+use bmplake_web::monitoring::{PeerMetrics, PeerRow, PeerSettings};
+use bmplake_wire::encode::Dialect::Rev21;
+use bmplake_wire::encode::{Peer, PeerDown, PeerUp, Tlv, Update, rd};
 use rustix::process::{Resource, Rlimit, getrlimit, prlimit};
 use serde_json::Value;
 
@@ -18,7 +21,7 @@ fn start(archive: &Archive, config: &str) -> (Collector, String) {
 
 fn get(address: &str, path: &str) -> String {
     let mut stream = TcpStream::connect(address).unwrap();
-    stream.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
+    stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
     stream.write_all(format!("GET {path} HTTP/1.0\r\n\r\n").as_bytes()).unwrap();
     let mut answer = String::new();
     stream.read_to_string(&mut answer).unwrap();
@@ -128,5 +131,91 @@ fn the_log_can_be_json() {
     collector.await_log(r#""router":"127.0.0.1""#);
     for line in collector.log().lines() {
         assert!(serde_json::from_str::<Value>(line).unwrap()["message"].is_string());
+    }
+}
+
+const PEER_METRICS: &str = "[metrics]\npeers = true\npeer_interval = '50ms'\n";
+
+/// The samples of one metric, without its name.
+fn samples(text: &str, name: &str) -> Vec<String> {
+    text.lines().filter_map(|line| Some(line.strip_prefix(name)?.to_owned())).collect()
+}
+
+#[test]
+fn there_are_no_metrics_per_peer_unless_they_are_asked_for() {
+    let archive = Archive::new();
+    let (_collector, address) = start(&archive, "");
+    let text = get(&address, "/metrics");
+    assert!(text.contains("bmplake_sessions") && !text.contains("bmplake_peer"));
+}
+
+#[test]
+fn a_peers_metrics_follow_its_routes_its_flaps_and_its_router() {
+    let archive = Archive::new();
+    let (collector, address) = start(&archive, PEER_METRICS);
+    let (mut router, peer) = (collector.connect("127.0.0.2"), Peer::default());
+    let labels = r#"router="127.0.0.2",bgp_instance="_base",peer_type="global",peer_address="192.0.2.1",peer_asn="64500",peer_bgp_id="192.0.2.1""#;
+    let await_sample = |name: &str, rest: &str| {
+        await_text(&address, "/metrics", &format!("bmplake_peer_{name}{{{labels}{rest}\n"));
+    };
+    router.send(&[peer_up(&peer), monitor(&peer, &announce(PREFIX))].concat());
+    await_sample("routes", r#",rib="in-pre"} 1"#);
+    await_sample("end_of_rib", r#",rib="in-pre"} 0"#);
+    await_sample("state", r#",state="up"} 1"#);
+    router.send(&monitor(&peer, &Update::withdraw(&[PREFIX])));
+    await_sample("routes", r#",rib="in-pre"} 0"#);
+    router.send(&Rev21.peer_down(&peer, &PeerDown::RemoteClosed, &[]));
+    await_sample("state", r#",state="down"} 1"#);
+    await_sample("flaps", "} 1");
+    assert!(samples(&get(&address, "/metrics"), "bmplake_peer_routes").is_empty());
+    router.close();
+    await_sample("state", r#",state="unknown"} 1"#);
+}
+
+#[test]
+fn twin_peers_have_labels_of_their_own_and_newcomers_beyond_the_limit_are_counted() {
+    let archive = Archive::new();
+    let config = format!("{PEER_METRICS}peer_limit = 4\n[[router]]\naddress = '127.0.0.2'\nname = 'a\"b'");
+    let (collector, address) = start(&archive, &config);
+    let (mut router, peer) = (collector.connect("127.0.0.2"), Peer::new("fe80::1", 64500));
+    let named = Rev21.peer_up(&peer, &PeerUp::new(&peer), &[Tlv::instance("x\"\\\ny")]);
+    router.send(&[named, peer_up(&peer.on_interface(1)), peer_up(&peer.on_interface(2))].concat());
+    router.send(&peer_up(&peer.in_vrf(rd(64500, 1))));
+    let states = || samples(&get(&address, "/metrics"), "bmplake_peer_state");
+    let before = eventually("four peers", || Some(states()).filter(|states| states.len() == 4));
+    for state in &before {
+        assert!(state.starts_with(r#"{router="a\"b","#) && state.ends_with(r#"state="up"} 1"#), "{state}");
+    }
+    router.send(&peer_up(&Peer::default()));
+    await_text(&address, "/metrics", "bmplake_peer_metrics_left_out 1\n");
+    assert_eq!(states(), before);
+}
+
+#[test]
+fn metrics_per_peer_are_dropped_while_the_archive_cannot_be_read() {
+    let archive = Archive::new();
+    let (mut collector, address) =
+        start(&archive, &format!("{PEER_METRICS}[archive]\nflush_interval = '50ms'"));
+    collector.send("127.0.0.2", &peer_up(&Peer::default()));
+    await_text(&address, "/metrics", "bmplake_peer_state{");
+    await_text(&address, "/metrics", "bmplake_oldest_unwritten_age_seconds 0.0\n");
+    let (peers, aside) = (archive.path().join("peers"), archive.path().with_file_name("aside"));
+    std::fs::rename(&peers, &aside).unwrap();
+    collector.await_log("cannot read the metrics per peer");
+    await_text(&address, "/metrics", "bmplake_peer_metrics_fresh 0\n");
+    assert!(!get(&address, "/metrics").contains("bmplake_peer_state"));
+    std::fs::rename(&aside, &peers).unwrap();
+    await_text(&address, "/metrics", "bmplake_peer_state{");
+}
+
+#[test]
+fn a_reading_of_the_peers_is_not_served_once_it_is_old_or_writing_fails() {
+    let (metrics, read_at) = (PeerMetrics::new(PeerSettings::default()), Instant::now());
+    metrics.publish(vec![PeerRow::default()], &Default::default(), read_at);
+    for (age, is_writable, is_served) in [(180, true, true), (181, true, false), (0, false, false)] {
+        let mut text = String::new();
+        metrics.append_to(&mut text, read_at + Duration::from_secs(age), is_writable);
+        assert_eq!(text.contains("bmplake_peer_state"), is_served);
+        assert_eq!(samples(&text, "bmplake_peer_metrics_fresh "), [u8::from(is_served).to_string()]);
     }
 }

@@ -14,6 +14,9 @@ from .process import free_port, output
 NAME = b'edge "1" \\ {a}\n'
 # RFC 7854, section 4.3: an Initiation with a sysName.
 INITIATION = struct.pack("!BIBHH", 3, 10 + len(NAME), 4, 2, len(NAME)) + NAME
+# Section 4.9: a Peer Down for 192.0.2.1 in AS 64500, which closed the connection.
+PEER_DOWN = struct.pack("!BIB22x4sI12xB", 3, 49, 2, socket.inet_aton("192.0.2.1"), 64500, 4)
+SETTINGS = '[collector]\nname_routers_by = "sys-name"\n[metrics]\npeers = true\npeer_interval = "1s"'
 
 
 def scrape(port: int) -> bytes:
@@ -40,6 +43,8 @@ def run(context: Context) -> None:
         text = scrape(port)
         if b'bmplake_messages_total{router="edge' not in text:
             raise Failure("The router's message is not counted.")
+        if b'bmplake_peer_state{router="edge' not in text:
+            raise Failure("The router's peer has no metrics.")
         result = subprocess.run(
             ["promtool", "check", "metrics"], input=text, capture_output=True, check=False
         )
@@ -50,10 +55,10 @@ def run(context: Context) -> None:
     context.expect("promtool accepts the alert rules", rules)
     context.expect("the alerts fire when they should", cases)
     port = free_port()
-    collector = Collector(context, '[collector]\nname_routers_by = "sys-name"', http=f"127.0.0.1:{port}")
+    collector = Collector(context, SETTINGS, http=f"127.0.0.1:{port}")
     wait_until(lambda: scrape(port))
     with socket.create_connection(("127.0.0.1", collector.port)) as router:
-        router.sendall(INITIATION)
+        router.sendall(INITIATION + PEER_DOWN)
         context.expect("promtool accepts the metrics", metrics, seconds=10)
     collector.stop()
 

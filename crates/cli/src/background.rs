@@ -20,7 +20,7 @@ const TICK: Duration = Duration::from_secs(1);
 /// It yields to the collector, and still gets a third of a core that something else would fill.
 const NICENESS: i32 = 3;
 /// The `oom_score_adj` with which the kernel, out of memory, ends the child and not the collector.
-const KILL_FIRST: &str = "1000";
+pub(crate) const KILL_FIRST: &str = "1000";
 
 /// What upkeep takes from the configuration. The child is told it, as the file may hold a change not yet meant.
 #[derive(Clone, Copy, Serialize, Deserialize)]

@@ -8,6 +8,7 @@ mod config;
 mod logging;
 mod output;
 mod panics;
+mod peer_metrics;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

@@ -17,6 +17,7 @@ use signal_hook::iterator::Signals;
 use crate::background::{Policy, start_upkeep};
 use crate::config::values::{Endpoint, Http, Interval, Io};
 use crate::config::{Config, Global};
+use crate::peer_metrics;
 
 #[derive(Clone, clap::Args)]
 pub(crate) struct Args {
@@ -70,7 +71,8 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     if let Err(error) = bmplake_query::install_views(archive) {
         tracing::warn!("cannot write views.sql: {error}");
     }
-    let http = http.map(|listener| monitoring::start(listener, store.monitor()));
+    let peers = peer_metrics::start(archive, config.peer_metrics, http.is_some(), store.monitor())?;
+    let http = http.map(|listener| monitoring::start(listener, store.monitor(), peers));
     let http = http.transpose().context("cannot serve HTTP")?;
     let running = collector.start(&store)?;
     let uploading = uploader.map(Uploader::start).transpose().context("cannot start uploading")?;

@@ -23,6 +23,7 @@ struct File {
     forward: Vec<ForwardEntry>,
     limits: Limits,
     listener: Vec<ListenerEntry>,
+    metrics: Metrics,
     retention: Retention,
     router: Vec<RouterEntry>,
     upload: Option<Upload>,
@@ -77,6 +78,14 @@ struct Limits {
     peers_per_router: Option<Text<Count>>,
 }
 
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a [metrics] table")]
+struct Metrics {
+    peers: Option<bool>,
+    peer_limit: Option<Text<Count>>,
+    peer_interval: Option<Text<Interval>>,
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a [[router]] table")]
 struct RouterEntry {
@@ -90,7 +99,7 @@ struct RouterEntry {
 }
 
 pub(super) fn parse(text: &str) -> Result<Config, Fault> {
-    let File { archive, collector, decoding, forward, limits, listener, retention, router, upload } =
+    let File { archive, collector, decoding, forward, limits, listener, metrics, retention, router, upload } =
         toml::from_str(text).map_err(|error| Fault {
             span: error.span().unwrap_or_default(),
             message: error.message().to_owned(),
@@ -113,6 +122,10 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     set(&mut config.retention.rows.bytes, retention.size, |size| size.0);
     set(&mut config.retention.raw.age, retention.raw_age, |age| age.0);
     set(&mut config.retention.raw.bytes, retention.raw_size, |size| size.0);
+
+    config.peer_metrics.is_on = metrics.peers.unwrap_or(config.peer_metrics.is_on);
+    set(&mut config.peer_metrics.limit, metrics.peer_limit, |count| count.0);
+    set(&mut config.peer_metrics.interval, metrics.peer_interval, |interval| interval.0);
 
     config.upload = upload.map(Into::into).unwrap_or_default();
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 use bmplake_collector::Settings;
 use bmplake_ingest::StoreOptions;
 use bmplake_upkeep::Retention;
+use bmplake_web::monitoring::PeerSettings;
 
 use crate::logging::LogFormat;
 
@@ -18,6 +19,7 @@ pub(crate) struct Config {
     pub(crate) http: Option<SocketAddr>,
     /// Whether the user gave the address.
     pub(crate) http_chosen: bool,
+    pub(crate) peer_metrics: PeerSettings,
     pub(crate) log_format: LogFormat,
     pub(crate) upkeep_interval: Option<Duration>,
     pub(crate) prefix_index: bool,
@@ -33,6 +35,7 @@ impl Default for Config {
             collector: Settings::default(),
             http: Some(bmplake_web::monitoring::DEFAULT_ADDRESS),
             http_chosen: false,
+            peer_metrics: PeerSettings::default(),
             log_format: LogFormat::default(),
             upkeep_interval: Some(Duration::from_secs(3600)),
             prefix_index: true,

@@ -2,8 +2,10 @@
 
 mod clients;
 mod metrics;
+mod peers;
 
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4, TcpListener};
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use axum::extract::State;
@@ -14,6 +16,8 @@ use axum::{Json, Router, middleware};
 use bmplake_ingest::Monitor;
 use bmplake_query::output::escape_lines;
 use serde::{Deserialize, Serialize};
+
+pub use self::peers::{PeerMetrics, PeerRow, PeerSettings};
 
 pub const DEFAULT_ADDRESS: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 11020));
 pub const SESSIONS_PATH: &str = "/api/v1/sessions";
@@ -49,13 +53,13 @@ pub fn bind(address: Option<SocketAddr>, chosen: bool) -> Result<Option<TcpListe
 }
 
 /// Serves until the process ends.
-pub fn start(listener: TcpListener, monitor: Monitor) -> Result<SocketAddr> {
+pub fn start(listener: TcpListener, monitor: Monitor, peers: Option<Arc<PeerMetrics>>) -> Result<SocketAddr> {
     let address = listener.local_addr()?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     listener.set_nonblocking(true)?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
     let routes = Router::new()
-        .route("/metrics", get(metrics))
+        .route("/metrics", get(move |State(monitor)| metrics(monitor, peers.clone())))
         .route("/healthz", get(health))
         .route(SESSIONS_PATH, get(sessions))
         .layer(middleware::map_response(common_headers))
@@ -72,9 +76,12 @@ async fn common_headers(mut response: Response) -> Response {
     response
 }
 
-async fn metrics(State(monitor): State<Monitor>) -> Response {
+async fn metrics(monitor: Monitor, peers: Option<Arc<PeerMetrics>>) -> Response {
     match metrics::render(&monitor) {
-        Ok(text) => {
+        Ok(mut text) => {
+            if let Some(peers) = peers {
+                peers.append_to(&mut text, std::time::Instant::now(), monitor.fault().is_none());
+            }
             ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text).into_response()
         }
         Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
