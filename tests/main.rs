@@ -9,6 +9,7 @@ mod back_ends;
 mod balance;
 mod catalog;
 mod corpus;
+mod demo;
 mod distinguishers;
 mod drafts;
 mod export;

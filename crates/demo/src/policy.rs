@@ -52,13 +52,13 @@ fn maintenance(router: &mut Router) {
     router.announce(&peer, &["198.51.100.0/24", "198.51.100.128/25"], &before, &[]);
     router.end_of_rib(&peer, Family::IPV4, &[]);
 
-    router.advance_to(50 * 60);
+    router.advance_to(3 * 3600 + 8 * 60);
     router.withdraw(&peer, "198.51.100.128/25");
-    router.advance_to(60 * 60);
+    router.advance_to(3 * 3600 + 10 * 60);
     let reason = PeerDown::RemoteNotification(bgp::shutdown("Line card swap, back in 10 minutes"));
     router.down(&peer, &reason);
 
-    router.advance_to(70 * 60);
+    router.advance_to(3 * 3600 + 20 * 60);
     router.up(&peer, &[]);
     router.announce(&peer, &["198.51.100.0/24"], &Attributes::new(&[64501, 64505, 64511], "192.0.2.2"), &[]);
     router.end_of_rib(&peer, Family::IPV4, &[]);

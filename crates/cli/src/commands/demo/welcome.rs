@@ -16,13 +16,14 @@ pub(super) fn text(directory: &Directory, end: u32) -> String {
          Their archive is {path}\n\nTry these in another terminal:\n\n"
     );
     for (question, command) in [
-        ("Which peers are there?", "peers".into()),
+        ("Which routers are there?", "routers".into()),
+        ("Which prefixes changed most?", format!("top --since '{from}' --limit 5")),
         ("A prefix vanished. Who withdrew it, and when?", format!("history {VANISHED_PREFIX}")),
         ("A peer flaps. How often, and why?", format!("peers --peer {FLAPPING_PEER}")),
         ("A best path moved. What changed?", format!("diff {MOVED_PREFIX} --since '{from}'")),
         ("What did inbound policy drop or change?", "diff --policy".into()),
         ("Two BGP instances have a peer at one address. Which sent what?", "rib --peer 192.0.2.10".into()),
-        ("So have two interfaces.", "rib --peer fe80::1".into()),
+        ("Two interfaces each have a peer at fe80::1. Which sent what?", "rib --peer fe80::1".into()),
         ("How did a route get into VRF C?", "source --vrf C".into()),
     ] {
         text += &format!("  # {question}\n  {program} {command} --archive {}\n", quoted(&path));
