@@ -1,4 +1,4 @@
-"""The whole collector and its upkeep with default settings, against a baseline, pmbmpd, and NetGauze plus JSON."""
+"""Collecting and upkeep with default settings, against a baseline, pmbmpd, and NetGauze plus JSON."""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +16,9 @@ def run(bench: Bench) -> Table:
     for feed in bench.feeds.standard:
         name, is_generated = feed.name, feed.name in GENERATED
         notice(f"speed: {name}, {feed.rows.routes:,} routes")
-        trials: list[Callable[[], bmplake.Run | float]] = [partial(bmplake.collect, bench, feed, to_rest=True)]
+        trials: list[Callable[[], bmplake.Run | float]] = [
+            partial(bmplake.collect, bench, feed, to_rest=True)
+        ]
         if bench.baseline:
             trials.append(partial(bmplake.collect, bench, feed, program=bench.baseline, to_rest=True))
         if bench.with_peers:
@@ -37,7 +39,9 @@ def run(bench: Bench) -> Table:
         _describe(table, f"{name}: pmbmpd", theirs)
         table.add(f"{name}: times pmbmpd", rate / theirs.routes_per_cpu_second, at_least=40)
         whole_life = ours.usage.cpu_seconds + ours.compaction_cpu_seconds
-        table.add(f"{name}: times pmbmpd, with all upkeep", theirs.usage.cpu_seconds / whole_life, at_least=15)
+        table.add(
+            f"{name}: times pmbmpd, with all upkeep", theirs.usage.cpu_seconds / whole_life, at_least=15
+        )
 
         netgauze_rate = 1e9 / _cost(medians[-1])
         table.add(f"{name}: NetGauze + JSON routes per CPU second", netgauze_rate)

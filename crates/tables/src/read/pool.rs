@@ -93,7 +93,10 @@ impl Pool {
     /// Adds all rows of the group. A leaf that its file lacks is NULL.
     pub(crate) fn add(&mut self, group: Group, leaf: &ColumnDescriptor) -> Result<()> {
         let (path, end) = (&group.source.path, self.len + group.rows());
-        let Some(chunk) = group.leaf_chunk(leaf)? else { return Ok(self.repeat(NO_VALUE, group.rows())) };
+        let Some(chunk) = group.leaf_chunk(leaf)? else {
+            self.repeat(NO_VALUE, group.rows());
+            return Ok(());
+        };
         let file = Arc::new(group.source.storage.open().at("open", path)?);
         let mut pages = SerializedPageReader::new(file, chunk, group.rows(), None).at("read", path)?;
         let damaged = || format!("its column {} is damaged", leaf.path());
@@ -121,7 +124,8 @@ impl Pool {
         let level = only_value(definitions, width, count);
         (is_list && level != Some(0) || self.len + count <= end).then_some(())?;
         if level == Some(0) {
-            return Some(self.repeat(NO_VALUE, count));
+            self.repeat(NO_VALUE, count);
+            return Some(());
         }
         let mut present = count;
         if level != Some(deepest) {
@@ -131,7 +135,8 @@ impl Pool {
         match (encoding, &self.dictionary[..]) {
             _ if present == 0 => self.ids.clear(),
             (Encoding::RLE_DICTIONARY, &[only]) if !is_list && present == count => {
-                return Some(self.repeat(only, count));
+                self.repeat(only, count);
+                return Some(());
             }
             (Encoding::RLE_DICTIONARY, dictionary) => {
                 let (&width, keys) = bytes.split_first()?;
