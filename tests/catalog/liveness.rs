@@ -57,6 +57,8 @@ fn a_killed_collectors_peers_are_unknown_at_once_on_its_host() {
     assert_eq!(status(&archive), unknown());
     assert_eq!(archive.rows("SELECT live FROM rib"), json!([[false]]));
     assert_eq!(archive.rows("SELECT state FROM peer_status()"), json!([["unknown"]]));
+    assert_eq!(json_rows(&mut archive.command("routers"))[0]["state"], "unknown");
+    assert_eq!(archive.rows("SELECT state FROM router_status()"), json!([["unknown"]]));
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! `routers`, `top` and `peers --down`.
 
 use bmplake_session::EndReason;
+use bmplake_wire::encode::Dialect::V3;
 use bmplake_wire::encode::{Attributes, Family, Peer, Update};
 use serde_json::json;
 
@@ -34,6 +35,17 @@ fn a_router_whose_collector_died_is_unknown() {
         ask(&archive, "routers --all-columns", "state end_reason last_heard"),
         json!([["unknown", "crash", null]])
     );
+}
+
+#[test]
+fn a_later_initiation_without_a_name_keeps_the_earlier_one() {
+    let archive = Archive::new();
+    archive
+        .past("edge1", at("03:00"))
+        .send(at("03:00"), &[initiation("old"), initiation("new"), V3.message(4, &[])].concat())
+        .flush();
+    assert_eq!(ask(&archive, "routers --all-columns", "sys_name"), json!([["new"]]));
+    assert_eq!(archive.rows("SELECT sys_name FROM router_status()"), json!([["new"]]));
 }
 
 #[test]

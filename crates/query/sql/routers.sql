@@ -16,7 +16,9 @@ CREATE OR REPLACE MACRO router_status(t := NULL) AS TABLE
         GROUP BY router
     ),
     greetings AS NOT MATERIALIZED (
-        SELECT router, arg_max(struct_pack(sys_name, sys_descr), (received_at, session_id, seq)) AS greeting
+        SELECT
+            router, arg_max(sys_name, (received_at, session_id, seq)) AS sys_name,
+            arg_max(sys_descr, (received_at, session_id, seq)) AS software
         FROM sessions WHERE event = 'initiation' AND received_at <= bmplake_time(t)
         GROUP BY router
     ),
@@ -41,7 +43,7 @@ CREATE OR REPLACE MACRO router_status(t := NULL) AS TABLE
         CASE WHEN newest.live THEN 'up' WHEN list_contains({router_ends}, newest.end_reason) THEN 'down' ELSE 'unknown' END AS state,
         coalesce(newest.ended_at, newest.started_at) AS since, newest.end_reason AS end_reason,
         all_sessions AS sessions, open_sessions, newest.address AS address,
-        greeting.sys_name AS sys_name, greeting.sys_descr AS software, coalesce(instances, []) AS instances,
+        sys_name, software, coalesce(instances, []) AS instances,
         coalesce(all_peers, 0) AS peers, coalesce(peers_up, 0) AS peers_up, coalesce(peers_down, 0) AS peers_down,
         coalesce(held, 0)::BIGINT AS routes, last_heard
     FROM connections LEFT JOIN greetings USING (router) LEFT JOIN heard USING (router) LEFT JOIN totals USING (router);

@@ -85,19 +85,22 @@ impl Relation for RouterStatus {
     }
 }
 
-/// The name and the description in the last Initiation.
+/// The last name and description that it gave. A later Initiation may have only other TLVs.
 fn greeting(router: &Router, until: i64) -> Result<[Value; 2]> {
-    let mut last = None;
+    let mut last = [None, None];
     for input in router.inputs(Dataset::SESSIONS)? {
         for group in input.source()?.groups() {
-            let names = ["event", "received_at", "session_id", "seq", "sys_name", "sys_descr"];
             let rows = group.rows_within(i64::MIN, until)?;
-            let [events, rest @ ..] = group.read_each(names, &rows)?;
-            let own = (0..rows.len()).filter(|&row| events.text(row) == Some("initiation"));
-            last = last.max(own.map(|row| rest.each_ref().map(|cells| cells.value(row))).max());
+            let [times, ids, seqs, texts @ ..] =
+                group.read_each(["received_at", "session_id", "seq", "sys_name", "sys_descr"], &rows)?;
+            for (last, texts) in last.iter_mut().zip(&texts) {
+                let given = (0..rows.len()).filter(|&row| texts.text(row).is_some());
+                let stamped = given.map(|row| [&times, &ids, &seqs, texts].map(|cells| cells.value(row)));
+                *last = stamped.chain(last.take()).max();
+            }
         }
     }
-    Ok(last.map(|[_, _, _, name, description]| [name, description]).unwrap_or_default())
+    Ok(last.map(|own| own.map(|[.., text]| text).unwrap_or_default()))
 }
 
 /// The catalog tells it, unless `until` falls within a file.
