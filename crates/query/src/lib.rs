@@ -48,4 +48,5 @@ pub use scope::{Comparison, Page, PrefixMatch, Scope, TopBy};
 pub use search::Search;
 pub use select::Select;
 pub use sql::{literal, returns_rows};
+pub use terms::path_status_names;
 pub use views::install_views;

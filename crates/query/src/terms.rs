@@ -25,6 +25,14 @@ pub(crate) const PATH_STATUSES: [&str; 12] = [
     "suppressed",
 ];
 
+/// The bits of a `path_status`, with the unknown ones in hex.
+pub fn path_status_names(status: i64) -> impl Iterator<Item = String> {
+    let name = |bit: usize| {
+        PATH_STATUSES.get(bit).map_or_else(|| format!("{:#010x}", 1u32 << bit), |name| (*name).into())
+    };
+    (0..32).filter(move |bit| status >> bit & 1 == 1).map(name)
+}
+
 #[derive(Clone, Debug)]
 pub(crate) enum Term {
     Column(String),
@@ -117,19 +125,7 @@ impl Term {
                 )
             }
             Self::PathStatusNames => {
-                let name = |bit: usize| {
-                    PATH_STATUSES
-                        .get(bit)
-                        .map_or_else(|| format!("{:#010x}", 1u32 << bit), |name| (*name).into())
-                };
-                Owned(
-                    first
-                        .number()
-                        .map(|status| {
-                            Value::from_iter((0..32).filter(|bit| status >> bit & 1 == 1).map(name))
-                        })
-                        .into(),
-                )
+                Owned(first.number().map(|status| Value::from_iter(path_status_names(status))).into())
             }
         }
     }

@@ -39,7 +39,8 @@ pub(super) fn last(engine: &Engine, question: &Question, scope: &Scope) -> Resul
     for prefix in prefixes {
         let mut select = Question::History { prefix, since: None }
             .select(scope, Page { limit: Some(1), ..Page::default() });
-        select.order = order("-received_at -seq");
+        // A Loc-RIB follows its peers, and so comes after them at one time.
+        select.order = order("-received_at peer_address -seq");
         let row = engine.answer(select.showing(columns(&COLUMNS.join(" "))))?.next().transpose()?;
         latest = latest.max(row.map(|row| (row, prefix)));
     }

@@ -2,6 +2,7 @@
 
 use arrow_schema::{DataType, Field};
 use bmplake_query::output::{escape, to_text};
+use bmplake_query::path_status_names;
 use bmplake_tables::Value;
 use unicode_width::UnicodeWidthStr;
 
@@ -27,6 +28,7 @@ pub(super) fn words(value: &Value, field: &Field) -> Vec<String> {
         (Value::Null, _) => Vec::new(),
         (Value::List(items), _) if items.is_empty() && is_path(field) => vec!["(local)".into()],
         (Value::List(items), DataType::List(item)) => items.iter().flat_map(|own| words(own, item)).collect(),
+        (Value::Number(status), _) if field.name() == "path_status" => path_status_names(*status).collect(),
         (Value::Bool(flag), _) => vec![if *flag { "yes" } else { "no" }.into()],
         (Value::Number(length), DataType::Duration(_)) => vec![duration(length / SECOND)],
         (Value::Number(time), DataType::Timestamp(..)) => {
