@@ -83,11 +83,14 @@ struct Delivery {
     #[arg(long, value_name = "ADDR", required_unless_present = "out", conflicts_with = "out")]
     to: Option<SocketAddr>,
     /// A file for one router, or a directory for several, with a file per source address
-    #[arg(long, value_name = "PATH", conflicts_with_all = ["rate", "hold", "reconnect_for"])]
+    #[arg(long, value_name = "PATH", conflicts_with_all = ["rate", "singly", "hold", "reconnect_for"])]
     out: Option<PathBuf>,
     /// Routes per second, over all routers
     #[arg(long, value_parser = value_parser!(u64).range(1..))]
     rate: Option<u64>,
+    /// Connect one router at a time, and send each message in a packet of its own
+    #[arg(long)]
+    singly: bool,
     /// Keep all connections open this long after the last message
     #[arg(long, value_name = "SECONDS")]
     hold: Option<u64>,
@@ -157,8 +160,8 @@ impl Delivery {
         let limit = getrlimit(Resource::Nofile);
         setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit })?;
         let seconds = |flag: Option<u64>| Duration::from_secs(flag.unwrap_or(0));
-        let pacing =
-            Pacing { rate: self.rate, hold: seconds(self.hold), reconnect_for: seconds(self.reconnect_for) };
+        let (hold, reconnect_for) = (seconds(self.hold), seconds(self.reconnect_for));
+        let pacing = Pacing { rate: self.rate, singly: self.singly, hold, reconnect_for };
         send(self.to.context("give --to or --out")?, routers, pacing, session)
     }
 }

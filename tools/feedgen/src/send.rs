@@ -14,6 +14,8 @@ use crate::output::{Counts, Output};
 const CHUNK_BYTES: usize = 16 * 1024;
 /// Short turns keep every router talking when the rate is low.
 const PACED_CHUNK_BYTES: usize = 1024;
+/// pmbmpd listens with a backlog of one, and a connection that finds it full is retried only after a second.
+const CONNECT_PAUSE: Duration = Duration::from_millis(5);
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The bytes of one session.
@@ -35,6 +37,8 @@ impl Source for Output {
 pub struct Pacing {
     /// Routes per second, over all routers.
     pub rate: Option<u64>,
+    /// Whether routers connect one by one and each message is a packet of its own, as on a quiet day.
+    pub singly: bool,
     /// How long all connections stay open once everything is sent.
     pub hold: Duration,
     /// Until this has passed, a router that finishes closes, reconnects and starts again.
@@ -59,12 +63,20 @@ pub fn send<S: Source>(
     let open = |router| {
         let socket = connect(station, own_addresses.then(|| source_address(router)))
             .with_context(|| format!("cannot connect router {} to {station}", router + 1))?;
+        if pacing.singly {
+            socket.set_nodelay(true)?;
+            sleep(CONNECT_PAUSE);
+        }
         anyhow::Ok(Link { socket, source: session(router), out: Output::default(), written: 0, done: false })
     };
     let mut links = (0..routers).map(open).collect::<Result<Vec<_>>>()?;
 
     let start = Instant::now();
-    let chunk_bytes = if pacing.rate.is_some() { PACED_CHUNK_BYTES } else { CHUNK_BYTES };
+    let chunk_bytes = match pacing {
+        Pacing { singly: true, .. } => 1,
+        Pacing { rate: Some(_), .. } => PACED_CHUNK_BYTES,
+        _ => CHUNK_BYTES,
+    };
     let mut total = Counts::default();
     while links.iter().any(|link| !link.done) {
         let mut progressed = false;
