@@ -14,10 +14,11 @@ from benchlib.context import Bench
 from benchlib.feeds import NAMES, Feeds
 from benchlib.programs import Programs
 from benchlib.report import Table, notice
-from benchlib.sections import cores, decode, floor, history, io, questions, scale, soak, speed, v4
+from benchlib.sections import cores, decode, floor, history, io, questions, scale, soak, speed, steady, v4
 
 SECTIONS: dict[str, Callable[[Bench], Table]] = {
     "speed": speed.run,
+    "steady": steady.run,
     "decode": decode.run,
     "cores": cores.run,
     "v4": v4.run,

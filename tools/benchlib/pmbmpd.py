@@ -3,6 +3,7 @@
 import signal
 import socket
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from benchlib.bmplake import Run
@@ -12,23 +13,35 @@ from benchlib.process import station
 from benchlib.programs import installed
 from benchlib.sender import send
 
+DEFAULT_MAX_PEERS = 4
+
 
 def collect(bench: Bench, feed: Feed) -> Run:
+    def play(port: int) -> Rows:
+        send(feed.files, port)
+        return feed.rows
+
+    return log(bench, len(feed.files), play)
+
+
+def log(bench: Bench, routers: int, play: Callable[[int], Rows]) -> Run:
+    """`play` is given the port, and returns what it sent there."""
     with tempfile.TemporaryDirectory(dir=bench.scratch) as name:
         directory = Path(name)
         config, messages = directory / "pmbmpd.conf", directory / "messages.json"
         config.write_text(
             "bmp_daemon_ip: 127.0.0.1\n"
             f"bmp_daemon_port: {_free_port()}\n"
+            f"bmp_daemon_max_peers: {max(routers, DEFAULT_MAX_PEERS)}\n"
             f"bmp_daemon_msglog_file: {messages}\n"
             "bmp_daemon_msglog_output: json\n"
         )
         program = installed("pmbmpd", "pmacct")
         with station([program, "-f", config], directory / "log", "waiting for BMP data on") as started:
-            send(feed.files, started.port)
+            sent = play(started.port)
             usage = started.stop(signal.SIGINT)
-        feed.rows.check("pmbmpd", _logged_rows(messages))
-        return Run(usage, feed.rows.routes, messages.stat().st_size)
+        sent.check("pmbmpd", _logged_rows(messages))
+        return Run(usage, sent.routes, messages.stat().st_size)
 
 
 def _free_port() -> int:

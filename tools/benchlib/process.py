@@ -23,7 +23,7 @@ STOP_SECONDS = 300
 class Usage:
     """From the moment the station listened until it had exited."""
 
-    cpu_seconds: float  # user and system, all threads
+    cpu_seconds: float  # user and system, all threads, and the children that it has waited for
     kernel_share: float  # of the CPU time
     wall_seconds: float
     peak_bytes: int
@@ -36,7 +36,7 @@ class Station:
         self.port = self._await_port(listening)
         # The kernel's id for another process's CPU clock, as clock_getcpuclockid(3) computes it.
         self._cpu_at_start = time.clock_gettime(~child.pid << 3 | 2)
-        self._started = time.monotonic()
+        self.started = time.monotonic()
 
     def resident_bytes(self) -> int:
         pages = Path(f"/proc/{self._child.pid}/statm").read_text().split()[1]
@@ -62,7 +62,7 @@ class Station:
         if used.ru_maxrss > resource.getrusage(resource.RUSAGE_SELF).ru_maxrss:
             peak_bytes = used.ru_maxrss * 1024
         kernel_share = used.ru_stime / (used.ru_utime + used.ru_stime)
-        return Usage(cpu_seconds, kernel_share, time.monotonic() - self._started, peak_bytes)
+        return Usage(cpu_seconds, kernel_share, time.monotonic() - self.started, peak_bytes)
 
     def peak_bytes(self) -> int:
         found = re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{self._child.pid}/status").read_text())
