@@ -32,6 +32,21 @@ fn where_io_uring_is_forbidden_the_collector_says_so_and_uses_epoll() {
 }
 
 #[test]
+fn without_multishot_receive_io_uring_reads_each_session_by_itself() {
+    const IO_URING_REGISTER: i64 = 427;
+    if Io::available().contains(&Io::Uring) {
+        let archive = Archive::new();
+        let collector =
+            refusing(IO_URING_REGISTER, Errno::INVAL, || archive.collector().io(Io::Uring).start());
+        collector.send("127.0.0.1", &monitor(&Peer::default(), &announce(PREFIX)));
+        let log = collector.log();
+        collector.stop();
+        assert!(log.contains("no multishot receive"), "{log}");
+        assert_eq!(archive.rows("SELECT prefix FROM routes"), json!([[PREFIX]]));
+    }
+}
+
+#[test]
 fn demanding_io_uring_where_it_is_forbidden_is_a_clear_error() {
     let error = without_io_uring(|| Archive::new().collector().io(Io::Uring).command().fails_with(1));
     assert!(error.contains("io_uring") && error.contains("Operation not permitted"), "{error}");

@@ -79,6 +79,16 @@ impl Drop for Disk {
 
 #[test]
 fn on_a_full_disk_it_says_why_stops_reading_and_resumes_with_nothing_lost() {
+    hold_up_and_resume(usize::MAX, Duration::ZERO);
+}
+
+#[test]
+fn a_full_disk_also_holds_up_a_router_that_never_floods() {
+    hold_up_and_resume(2000, Duration::from_millis(2));
+}
+
+/// Until it is held up, the router pauses after each write of `piece` bytes.
+fn hold_up_and_resume(piece: usize, pause: Duration) {
     let sent = feed(60_000);
     for io in Io::available() {
         let archive = Archive::new();
@@ -92,13 +102,12 @@ fn on_a_full_disk_it_says_why_stops_reading_and_resumes_with_nothing_lost() {
         router.0.set_write_timeout(Some(Duration::from_secs(1))).unwrap();
         let mut rest = &sent[..];
         eventually("the router to be held up", || {
-            assert!(!rest.is_empty(), "the collector read on with nowhere to write");
-            match router.0.write(rest) {
-                Ok(count) => rest = &rest[count..],
-                Err(error) if collector.log().contains(FULL) => return Some(error),
-                Err(_) => {}
+            while let Ok(count) = router.0.write(&rest[..piece.min(rest.len())]) {
+                rest = &rest[count..];
+                assert!(!rest.is_empty(), "the collector read on with nowhere to write");
+                std::thread::sleep(pause);
             }
-            None
+            collector.log().contains(FULL).then_some(())
         });
         router.0.set_write_timeout(patience).unwrap();
 

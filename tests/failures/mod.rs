@@ -6,6 +6,7 @@ mod feed;
 mod format_1;
 mod full_disk;
 mod journal;
+mod quiet;
 mod resources;
 
 use std::fs;

@@ -24,7 +24,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 pub(crate) use archive::{Archive, archived};
-pub(crate) use collector::{Collector, Io};
+pub(crate) use collector::{Collector, Io, Router};
 pub(crate) use corpus::{Stream, corpus_file, streams};
 pub(crate) use messages::*;
 pub(crate) use past::{DAY, PastSession, time};

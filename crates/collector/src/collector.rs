@@ -102,7 +102,7 @@ fn sessions_within_file_limit(settings: &Settings) -> usize {
     let _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
     let files =
         getrlimit(Resource::Nofile).current.and_then(|files| files.try_into().ok()).unwrap_or(usize::MAX);
-    let reserved = 40 + settings.shards * (8 + settings.listeners.len());
+    let reserved = 40 + settings.shards * (11 + settings.listeners.len());
     let sessions = (files.saturating_sub(reserved) / (1 + settings.forward.len())).max(1);
     if sessions < settings.max_sessions {
         tracing::warn!(

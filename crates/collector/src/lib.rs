@@ -9,6 +9,7 @@ mod buffers;
 mod collector;
 mod error;
 mod forward;
+mod gather;
 mod io;
 mod listen;
 mod proxy;

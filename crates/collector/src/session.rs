@@ -9,10 +9,16 @@ use tracing::field::display;
 
 use crate::forward::Copies;
 
+/// Why nothing more can be read of a session.
+pub(crate) enum Fault {
+    Read(std::io::Error),
+    Framing(bmplake_wire::Fault),
+}
+
 /// The part of a connection that can move between shards.
 pub(crate) struct Session {
     pub(crate) recorder: Recorder,
-    pub(crate) copies: Copies,
+    copies: Copies,
     _permit: OwnedSemaphorePermit,
     /// Dropped with the session, which tells whoever dialled it.
     pub(crate) alive: Option<oneshot::Sender<()>>,
@@ -29,6 +35,12 @@ impl Session {
         let recorder = intake.start(new, now());
         tracing::info!(router, source, session = %recorder.session_id(), "session started");
         Self { recorder, copies, _permit: permit, alive: None }
+    }
+
+    /// Takes bytes that were read at `time`.
+    pub(crate) fn record(&mut self, bytes: &[u8], time: i64) -> Result<(), Fault> {
+        self.copies.send(bytes);
+        self.recorder.record(bytes, time).map_err(|error| Fault::Framing(error.fault))
     }
 
     pub(crate) fn end(self, reason: EndReason) {

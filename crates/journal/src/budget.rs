@@ -27,6 +27,11 @@ impl Budget {
         self.used.load(Relaxed)
     }
 
+    /// Whether every account has room, whatever it holds.
+    pub fn has_room_for_all(&self) -> bool {
+        self.used() < self.limit / 4 * 3
+    }
+
     pub fn account(self: &Arc<Self>) -> Arc<Account> {
         self.accounts.fetch_add(1, Relaxed);
         Arc::new(Account { budget: Arc::clone(self), held: 0.into() })
@@ -63,9 +68,8 @@ impl Account {
     /// The last quarter is kept for those who hold little, so a flood pauses before a trickle does.
     pub fn has_room(&self) -> bool {
         let Budget { limit, used, accounts, .. } = &*self.budget;
-        let used = used.load(Relaxed);
-        used < limit / 4 * 3
-            || (used < *limit && self.held.load(Relaxed) < limit / 2 / accounts.load(Relaxed))
+        self.budget.has_room_for_all()
+            || (used.load(Relaxed) < *limit && self.held.load(Relaxed) < limit / 2 / accounts.load(Relaxed))
     }
 }
 

@@ -34,7 +34,7 @@ impl Backend {
     }
 
     /// Comes before each read by readiness, since a flooding router is always readable.
-    pub(super) async fn let_others_read(self) {
+    pub(crate) async fn let_others_read(self) {
         match self {
             Self::Uring => uring::take_turn().await,
             Self::Epoll => tokio::task::yield_now().await,

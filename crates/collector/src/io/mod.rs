@@ -8,3 +8,4 @@ mod uring;
 
 pub use backend::Backend;
 pub(crate) use stream::Stream;
+pub(crate) use uring::{Event, Multishot};

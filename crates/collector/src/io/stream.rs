@@ -47,8 +47,8 @@ impl Stream {
         rustix::io::ioctl_fionread(self).unwrap_or(0) + decrypted as u64
     }
 
-    /// Whether the socket is all there is to it, so that another shard can take over.
-    pub(crate) fn can_move(&self) -> bool {
+    /// Whether the socket is all there is to it, so that another reader can take over.
+    pub(crate) fn is_plain(&self) -> bool {
         !matches!(self, Self::Tls(..))
     }
 }

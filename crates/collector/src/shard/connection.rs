@@ -8,7 +8,6 @@ use std::os::fd::AsFd;
 use std::pin::pin;
 use std::time::Duration;
 
-use bmplake_ingest::Recorder;
 use bmplake_session::EndReason;
 use rustix::net::Shutdown;
 use tokio::time::sleep;
@@ -16,9 +15,9 @@ use tokio::time::sleep;
 use super::state::Shard;
 use crate::balance::{Load, Reservation};
 use crate::buffers::{LARGEST, SMALL};
-use crate::forward::Copies;
+use crate::gather::Gatherer;
 use crate::io::Stream;
-use crate::session::{Session, now};
+use crate::session::{Fault, Session, now};
 
 /// At shutdown a session is read until it has been quiet for this long, or the deadline has passed.
 const DRAIN_QUIET: Duration = Duration::from_millis(250);
@@ -28,10 +27,10 @@ const DRAIN_DEADLINE: Duration = Duration::from_secs(5);
 const BALANCE_BYTES: u64 = 1 << 20;
 
 /// Reads until the session ends or moves to another shard.
-pub(super) async fn serve(shard: &Shard, stream: Stream, mut session: Session, load: Option<Load>) {
+pub(super) async fn serve(shard: &Shard, stream: Stream, session: Session, load: Option<Load>) {
     let connection = Connection { shard, stream, received: 0.into(), cut_at: None.into() };
-    let outcome = {
-        let mut reading = pin!(connection.read_into(&mut session.recorder, &mut session.copies, load));
+    let (session, outcome) = {
+        let mut reading = pin!(connection.read_into(session, load));
         tokio::select! {
             biased;
             outcome = &mut reading => outcome,
@@ -58,29 +57,24 @@ struct Connection<'a> {
 }
 
 impl Connection<'_> {
-    async fn read_into(
-        &self,
-        recorder: &mut Recorder,
-        copies: &mut Copies,
-        mut load: Option<Load>,
-    ) -> Outcome {
+    async fn read_into(&self, mut session: Session, mut load: Option<Load>) -> (Session, Outcome) {
         let mut small = Vec::with_capacity(SMALL);
         let mut busy = load.is_some();
         let mut balance_at = BALANCE_BYTES;
-        loop {
-            poll_fn(|context| recorder.poll_ready(context)).await;
+        let outcome = loop {
+            poll_fn(|context| session.recorder.poll_ready(context)).await;
             let mut pooled = None;
             if busy && self.unread() > 0 {
                 load.get_or_insert_with(|| self.shard.load());
                 if self.received.get() >= balance_at {
                     balance_at = self.received.get() + BALANCE_BYTES;
                     if let Some(outcome) = self.try_move() {
-                        return outcome;
+                        break outcome;
                     }
                 }
                 pooled = Some(self.shard.buffers.borrow().await);
                 // Those ahead in the queue may have used up the room.
-                if !recorder.is_ready() {
+                if !session.recorder.is_ready() {
                     continue;
                 }
             } else {
@@ -90,41 +84,66 @@ impl Connection<'_> {
             let result;
             (result, *buffer) = self.stream.read(std::mem::take(buffer)).await;
             match result {
-                Ok(0) if self.cut_at.get().is_some() => return Outcome::End(EndReason::Shutdown),
-                Ok(0) => return Outcome::End(EndReason::Closed),
+                Ok(0) if self.cut_at.get().is_some() => break Outcome::End(EndReason::Shutdown),
+                Ok(0) => break Outcome::End(EndReason::Closed),
                 Ok(length) => {
                     busy = length >= SMALL;
                     self.received.set(self.received.get() + length as u64);
                 }
-                Err(error) => match error.kind() {
-                    io::ErrorKind::Interrupted => continue,
-                    io::ErrorKind::ConnectionReset | io::ErrorKind::BrokenPipe => {
-                        return Outcome::End(EndReason::Reset);
-                    }
-                    io::ErrorKind::InvalidData => {
-                        self.shard.not_bmp(recorder.session_id(), format_args!("TLS: {error}"));
-                        return Outcome::End(EndReason::Reset);
-                    }
-                    // Unanswered keepalives end as a timeout, or as the ICMP error that came instead.
-                    _ => return Outcome::End(EndReason::Timeout),
-                },
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                Err(error) => break self.end_with(Fault::Read(error), &session),
             }
-            copies.send(buffer);
-            if let Err(error) = recorder.record(buffer, now()) {
-                self.shard.not_bmp(recorder.session_id(), error.fault);
-                return Outcome::End(EndReason::FramingError);
+            if let Err(fault) = session.record(buffer, now()) {
+                break self.end_with(fault, &session);
             }
             // Linux keeps delivering after a shutdown of the reading side.
             if self.cut_at.get().is_some_and(|end| self.received.get() > end) {
-                return Outcome::End(EndReason::Shutdown);
+                break Outcome::End(EndReason::Shutdown);
             }
-        }
+            drop(pooled);
+            if !busy && let Some(gatherer) = self.gatherer(&session) {
+                load = None;
+                let fault;
+                (session, fault) = gatherer.read_while_quiet(session, self.stream.as_fd()).await;
+                if let Some(fault) = fault {
+                    break self.end_with(fault, &session);
+                }
+                busy = true;
+            }
+        };
+        (session, outcome)
+    }
+
+    /// The shard's gatherer, if it can read this session now.
+    fn gatherer(&self, session: &Session) -> Option<&Gatherer> {
+        self.shard.gatherer.as_ref().filter(|_| {
+            self.stream.is_plain() && self.shard.intake.has_room_for_all() && session.recorder.is_ready()
+        })
+    }
+
+    fn end_with(&self, fault: Fault, session: &Session) -> Outcome {
+        let id = session.recorder.session_id();
+        Outcome::End(match fault {
+            Fault::Framing(fault) => {
+                self.shard.not_bmp(id, fault);
+                EndReason::FramingError
+            }
+            Fault::Read(error) => match error.kind() {
+                io::ErrorKind::ConnectionReset | io::ErrorKind::BrokenPipe => EndReason::Reset,
+                io::ErrorKind::InvalidData => {
+                    self.shard.not_bmp(id, format_args!("TLS: {error}"));
+                    EndReason::Reset
+                }
+                // Unanswered keepalives end as a timeout, or as the ICMP error that came instead.
+                _ => EndReason::Timeout,
+            },
+        })
     }
 
     /// Call it only between reads, so that all that is unread stays in the socket.
     fn try_move(&self) -> Option<Outcome> {
         let reservation =
-            self.shard.reserve_move().filter(|_| self.cut_at.get().is_none() && self.stream.can_move())?;
+            self.shard.reserve_move().filter(|_| self.cut_at.get().is_none() && self.stream.is_plain())?;
         Some(Outcome::Move(self.stream.as_fd().try_clone_to_owned().ok()?.into(), reservation))
     }
 

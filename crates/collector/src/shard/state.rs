@@ -13,6 +13,7 @@ use super::shared::Shared;
 use crate::Backend;
 use crate::balance::{Load, MovedSession, Reservation};
 use crate::buffers::LargeBuffers;
+use crate::gather::Gatherer;
 use crate::session::Session;
 
 pub(crate) struct Shard {
@@ -21,6 +22,7 @@ pub(crate) struct Shard {
     pub(super) backend: Backend,
     pub(super) intake: Intake,
     pub(super) buffers: LargeBuffers,
+    pub(super) gatherer: Option<Gatherer>,
     /// When the collector was told to stop.
     stopping: watch::Receiver<Option<Instant>>,
 }
@@ -33,8 +35,18 @@ impl Shard {
         intake: Intake,
         stopping: watch::Receiver<Option<Instant>>,
     ) -> Rc<Self> {
-        let buffers = LargeBuffers::new(shared.buffered_bytes / shared.settings.shards);
-        Rc::new(Self { index, shared, backend, intake, buffers, stopping })
+        let budget_share = shared.buffered_bytes / shared.settings.shards;
+        let gatherer = match (backend == Backend::Uring).then(|| Gatherer::new(budget_share)) {
+            Some(Err(error)) if index == 0 => {
+                tracing::info!(
+                    "no multishot receive, which needs Linux 6.1 ({error}); sessions are read singly"
+                );
+                None
+            }
+            gatherer => gatherer.and_then(Result::ok),
+        };
+        let buffers = LargeBuffers::new(budget_share);
+        Rc::new(Self { index, shared, backend, intake, buffers, gatherer, stopping })
     }
 
     pub(crate) fn load(&self) -> Load {

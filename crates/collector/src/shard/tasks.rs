@@ -1,4 +1,5 @@
-//! A shard's tasks: one for each listener and dialled router, and one for the sessions that move here.
+//! A shard's tasks: one for each listener and dialled router, one for the sessions that move here, and
+//! one for the quiet ones.
 
 use std::io;
 use std::net::TcpListener;
@@ -36,9 +37,16 @@ impl Shard {
             tasks.spawn_local(Rc::clone(&self).dial(router));
         }
         tasks.spawn_local(Rc::clone(&self).adopt(incoming));
+        tasks.spawn_local(Rc::clone(&self).gather());
         started();
         tasks.join_all().await;
         Ok(())
+    }
+
+    async fn gather(self: Rc<Self>) {
+        if let Some(gatherer) = &self.gatherer {
+            gatherer.run(|| self.intake.has_room_for_all(), self.stopped()).await;
+        }
     }
 
     /// Serves the sessions that other shards hand over.

@@ -38,6 +38,11 @@ pub struct Intake {
 }
 
 impl Intake {
+    /// Whether so little waits for the disk that no session is paused for the memory it holds.
+    pub fn has_room_for_all(&self) -> bool {
+        self.shared.budget.has_room_for_all()
+    }
+
     /// Starts a session at `now`, in Unix microseconds.
     pub fn start(&self, new: NewSession, now: i64) -> Recorder {
         let NewSession { router, prefer_sys_name, source, collector, options } = new;

@@ -1,7 +1,14 @@
-//! All that touches tokio-uring.
+//! All that touches io_uring: tokio-uring for the runtime and single reads, and a ring for multishot receives.
+
+#[expect(unsafe_code, reason = "the memory is shared with the kernel")]
+mod buffer_ring;
+#[expect(unsafe_code, reason = "the io-uring crate leaves the lifetime of buffers to its caller")]
+mod multishot;
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+
+pub(crate) use multishot::{Event, Multishot};
 
 /// Every session has a read in flight, and all may complete at once.
 const COMPLETIONS: u32 = 16_384;
