@@ -19,6 +19,11 @@ use uuid::Uuid;
 use super::shared::Shared;
 use super::writer::Staged;
 
+/// How long a group waits for the batches that are with the writers.
+const GROUP_WAIT: Duration = Duration::from_millis(500);
+/// How often it looks whether there are any.
+const GROUP_TICK: Duration = Duration::from_millis(10);
+
 /// A commit, and what the catalog is told of each of its files.
 type Described = (Commit, Vec<Option<Contents>>);
 
@@ -34,7 +39,7 @@ pub(super) fn run(shared: &Shared, inbox: &Receiver<Staged>, heartbeat: Option<H
             Err(RecvTimeoutError::Timeout) => continue,
             Err(RecvTimeoutError::Disconnected) => break,
         };
-        let group: Vec<_> = std::iter::once(first).chain(inbox.try_iter().take(inbox.len())).collect();
+        let group = gather(shared, first, inbox);
         sync(shared, &group);
         let (mut ready, mut charges) = (Vec::new(), Vec::new());
         for Staged { turn, commit, contents, charge, .. } in group {
@@ -56,6 +61,24 @@ pub(super) fn run(shared: &Shared, inbox: &Receiver<Staged>, heartbeat: Option<H
         drop(charges);
     }
     record.iter_mut().for_each(|record| record.write(shared));
+}
+
+/// A group costs three syncs whatever its size, so it waits for more unless it holds much of the budget.
+fn gather(shared: &Shared, first: Staged, inbox: &Receiver<Staged>) -> Vec<Staged> {
+    let (began, mut held) = (Instant::now(), first.charge.bytes());
+    let mut group = vec![first];
+    while held < shared.budget.limit() / 16 && began.elapsed() < GROUP_WAIT {
+        match inbox.recv_timeout(GROUP_TICK) {
+            Ok(next) => {
+                held += next.charge.bytes();
+                group.push(next);
+            }
+            Err(RecvTimeoutError::Timeout) if shared.unencoded() > 0 => {}
+            Err(_) => break,
+        }
+    }
+    group.extend(inbox.try_iter().take(inbox.len()));
+    group
 }
 
 /// Tells readers how far the tables are complete, and which open sessions are this collector's.

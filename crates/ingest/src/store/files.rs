@@ -17,6 +17,8 @@ use bmplake_tables::Contents;
 const STAGING: &str = "staging";
 /// Beyond this many files, one sync of the file system is quicker than one for each.
 const SYNC_SINGLY: usize = 128;
+/// Smaller files wait for their sync, which sends many to the disk in one request.
+const WRITE_AT_ONCE: usize = 128 << 10;
 
 #[derive(Clone)]
 pub(super) struct Files {
@@ -62,8 +64,10 @@ impl Files {
         let path = self.staging.join(&file.staged);
         let mut file = File::create(&path).map_err(naming(&path))?;
         file.write_all(bytes).map_err(naming(&path))?;
-        // The disk then works on it while the committer is still syncing earlier files.
-        release_pages(&file);
+        if bytes.len() >= WRITE_AT_ONCE {
+            // The disk then works on it while the committer is still syncing earlier files.
+            release_pages(&file);
+        }
         Ok(())
     }
 

@@ -72,15 +72,20 @@ impl Shared {
         self.open_bytes.load(Relaxed) < self.open_limit() / 2
     }
 
+    /// How many batches wait for a writer, or are with one.
+    pub(super) fn unencoded(&self) -> usize {
+        Arc::strong_count(&self.queued) - 1
+    }
+
     /// Whether the writers or the journal have so much waiting that more would only take memory.
     pub(super) fn is_saturated(&self) -> bool {
-        Arc::strong_count(&self.queued) - 1 > 2 * self.options.writers || self.journal.is_saturated()
+        self.unencoded() > 2 * self.options.writers || self.journal.is_saturated()
     }
 
     pub(super) fn recycle(&self, mut batch: Batch) {
         batch.clear();
         let mut spares = lock(&self.spare_batches);
-        if spares.len() <= self.options.writers {
+        if spares.len() <= self.options.writers && self.has_memory_to_spare() {
             spares.push(Spare { batch, since: Instant::now() });
         }
     }
