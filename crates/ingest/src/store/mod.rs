@@ -26,6 +26,7 @@ mod recovery;
 mod shared;
 #[cfg(test)]
 mod tests;
+mod undecoded;
 mod writer;
 
 pub use self::backlog::{Backlog, Unmerged};

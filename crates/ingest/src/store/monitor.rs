@@ -33,6 +33,7 @@ pub struct Monitor {
 impl Monitor {
     pub fn figures(&self) -> Figures {
         let Some(shared) = self.shared.upgrade() else { return Figures::default() };
+        self.recordings.all().iter().for_each(|recording| lock(recording).catch_up());
         Figures {
             counts: shared.live.counts(),
             stalled: shared.live.stalled(),

@@ -47,14 +47,16 @@ impl Intake {
     pub fn start(&self, new: NewSession, now: i64) -> Recorder {
         let NewSession { router, prefer_sys_name, source, collector, options } = new;
         let origin = Origin { session_id: Uuid::now_v7(), router, source, collector };
-        let session = Session::new(options);
+        let (message_bytes, session) = (options.limits.message_bytes, Session::new(options));
         let checkpoint =
             Checkpoint { origin, prefer_sys_name, started_at: now, batches: 0, position: 0, session };
         self.lane.append(&Record::Checkpoint {
             session: checkpoint.origin.session_id,
             state: &checkpoint.encode(),
         });
-        Recorder::resume(&self.shared, &self.recordings, Some(self.lane.clone()), checkpoint)
+        let recorder = Recorder::resume(&self.shared, &self.recordings, Some(self.lane.clone()), checkpoint);
+        lock(&recorder.recording).longest_undecoded = message_bytes;
+        recorder
     }
 }
 
@@ -116,7 +118,7 @@ impl Recorder {
     }
 
     pub(super) fn position(&self) -> u64 {
-        lock(&self.recording).checkpoint.position
+        lock(&self.recording).position()
     }
 
     /// Whether the archive has room for more of this session.
@@ -166,13 +168,10 @@ impl Recorder {
     pub fn record(&mut self, bytes: &[u8], now: i64) -> Result<(), bmplake_wire::Error> {
         self.flooding = bytes.len() >= FLOOD_READ;
         let mut recording = lock(&self.recording);
-        let position = recording.checkpoint.position;
-        let result = recording.add(now, |session, batch| session.feed(bytes, now, batch));
-        recording.checkpoint.position += bytes.len() as u64;
+        let position = recording.position();
+        let result = recording.feed(bytes, now);
         self.journal(&Record::Data { session: self.id, position, time: now, bytes });
-        if result.is_ok()
-            && recording.checkpoint.position - recording.sealed_position >= self.shared.batch_bytes
-        {
+        if result.is_ok() && recording.position() - recording.sealed_position >= self.shared.batch_bytes {
             recording.seal(Seal::Full);
         }
         result
@@ -181,7 +180,7 @@ impl Recorder {
     /// Ends the session. Its files appear as soon as a writer has made them.
     pub fn end(self, reason: EndReason, now: i64) -> Summary {
         let mut recording = lock(&self.recording);
-        let position = recording.checkpoint.position;
+        let position = recording.position();
         recording.add(now, |session, batch| session.end(reason, now, batch));
         self.journal(&Record::End { session: self.id, position, time: now, reason });
         recording.seal(Seal::Last);

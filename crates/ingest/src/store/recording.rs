@@ -12,6 +12,7 @@ use bmplake_session::{Batch, Session};
 use super::live::{LiveSession, Meter};
 use super::queue::Sealed;
 use super::shared::Shared;
+use super::undecoded::Undecoded;
 
 /// Those of the sessions that have not ended.
 #[derive(Clone, Default)]
@@ -54,6 +55,10 @@ pub(super) struct Recording {
     first_batch: u64,
     pub(super) sealed_position: u64,
     batch: Batch,
+    /// They belong to the open batch, and follow `checkpoint`.
+    undecoded: Undecoded,
+    /// The longest message that may wait there: the session's limit, or 0 in a recovery.
+    pub(super) longest_undecoded: u32,
     charge: Charge,
     /// Set while there is anything to commit, even if only half a message.
     opened: Option<Opened>,
@@ -71,6 +76,8 @@ impl Recording {
             sealed_position: checkpoint.position,
             checkpoint,
             batch: Batch::default(),
+            undecoded: Undecoded::default(),
+            longest_undecoded: 0,
             charge,
             opened: None,
             busy: false,
@@ -89,7 +96,8 @@ impl Recording {
         Some((self.opened?, self.batch.memory()))
     }
 
-    pub(super) fn live(&self) -> LiveSession {
+    pub(super) fn live(&mut self) -> LiveSession {
+        self.catch_up();
         let Checkpoint { origin, started_at, .. } = &self.checkpoint;
         LiveSession {
             id: origin.session_id,
@@ -100,7 +108,39 @@ impl Recording {
         }
     }
 
+    /// How many bytes the session has sent.
+    pub(super) fn position(&self) -> u64 {
+        self.checkpoint.position + self.undecoded.bytes()
+    }
+
+    /// Takes one read. Only a bad common header is an error.
+    pub(super) fn feed(&mut self, bytes: &[u8], now: i64) -> Result<(), bmplake_wire::Error> {
+        let is_between_messages = self.checkpoint.session.pending_bytes() == 0;
+        let can_wait = self.opened.is_some() && self.batch.accepts(now) && is_between_messages;
+        if can_wait && self.undecoded.push(bytes, now, self.longest_undecoded) {
+            return Ok(());
+        }
+        let result = self.add(now, |session, batch| session.feed(bytes, now, batch));
+        self.checkpoint.position += bytes.len() as u64;
+        result
+    }
+
+    /// Decodes the reads that have waited.
+    pub(super) fn catch_up(&mut self) {
+        if self.undecoded.bytes() == 0 {
+            return;
+        }
+        let undecoded = std::mem::take(&mut self.undecoded);
+        for (bytes, time) in undecoded.reads() {
+            // Their headers were checked when they came.
+            let _ = self.checkpoint.session.feed(bytes, time, &mut self.batch);
+        }
+        self.checkpoint.position += undecoded.bytes();
+        self.count_growth();
+    }
+
     pub(super) fn add<T>(&mut self, now: i64, step: impl FnOnce(&mut Session, &mut Batch) -> T) -> T {
+        self.catch_up();
         if !self.batch.accepts(now) {
             self.seal(Seal::Early);
         }
@@ -115,6 +155,11 @@ impl Recording {
             }
         }
         let result = step(&mut self.checkpoint.session, &mut self.batch);
+        self.count_growth();
+        result
+    }
+
+    fn count_growth(&mut self) {
         self.meter.update(&self.shared.live, router_name(&self.checkpoint), self.batch.parts());
         let (held, full) = (self.batch.bytes().len(), self.shared.batch_bytes as usize);
         if (full / 8..full / 2).contains(&held) && self.shared.has_memory_to_spare() {
@@ -124,11 +169,11 @@ impl Recording {
         let (before, after) = (self.charge.bytes(), self.batch.footprint());
         self.charge.set(after);
         self.shared.open_batch_resized(before, after);
-        result
     }
 
     /// Hands the open batch, if there is one, to the writers.
     pub(super) fn seal(&mut self, why: Seal) {
+        self.catch_up();
         if self.opened.take().is_none() {
             return;
         }

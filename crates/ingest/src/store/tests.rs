@@ -188,6 +188,28 @@ fn midnight_starts_a_new_partition() {
 }
 
 #[test]
+fn messages_that_wait_to_be_decoded_are_counted_and_keep_their_times_and_days() {
+    let (archive, sent) = (tempdir().unwrap(), stream(6));
+    let store = open(archive.path(), StoreOptions::default());
+    let mut recorder = start(&store.intake(), "r");
+    let times = [1, 2, DAY - 1, DAY, DAY + 1, DAY + 2];
+    for (message, time) in sent.chunks(1010).zip(times) {
+        recorder.record(message, time).unwrap();
+        if time == DAY + 1 {
+            assert_eq!(store.monitor().figures().counts[0].1.messages, 5);
+        }
+    }
+    assert_eq!(recorder.end(EndReason::Closed, DAY + 3).bytes, sent.len() as u64);
+    store.close();
+    assert_archived(archive.path(), "r", &sent, "closed");
+    for (date, times) in ["1970-01-01", "1970-01-02"].into_iter().zip(times.chunks(3)) {
+        let partition = archive.path().join(format!("messages/router=r/instance=_base/date={date}"));
+        let expected = Vec::from_iter(times.iter().copied().map(Field::TimestampMicros));
+        assert_eq!(column(&partition, "received_at"), expected);
+    }
+}
+
+#[test]
 fn a_second_collector_is_kept_off_the_archive() {
     let archive = tempdir().unwrap();
     let first = open(archive.path(), StoreOptions::default());
