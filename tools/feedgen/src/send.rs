@@ -16,7 +16,8 @@ const CHUNK_BYTES: usize = 16 * 1024;
 const PACED_CHUNK_BYTES: usize = 1024;
 /// pmbmpd listens with a backlog of one, and a connection that finds it full is retried only after a second.
 const CONNECT_PAUSE: Duration = Duration::from_millis(5);
-const CLOSE_TIMEOUT: Duration = Duration::from_secs(60);
+/// A slow station can be minutes behind, with the rest in its socket buffers.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(600);
 
 /// The bytes of one session.
 pub trait Source {
