@@ -6,6 +6,7 @@ mod background;
 mod commands;
 mod config;
 mod logging;
+mod memory;
 mod output;
 mod panics;
 mod peer_metrics;
@@ -17,9 +18,6 @@ use bmplake_query::output::escape_lines;
 use clap::{CommandFactory, Parser};
 
 use crate::config::Global;
-
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// A BGP Monitoring Protocol collector that archives to Parquet
 #[derive(Parser)]

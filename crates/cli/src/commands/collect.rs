@@ -17,6 +17,7 @@ use signal_hook::iterator::Signals;
 use crate::background::{Policy, start_upkeep};
 use crate::config::values::{Endpoint, Http, Interval, Io};
 use crate::config::{Config, Global};
+use crate::memory;
 use crate::peer_metrics;
 
 #[derive(Clone, clap::Args)]
@@ -66,6 +67,9 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     // The ports come first, so that routers which reconnect during a recovery are queued, not refused.
     let collector = Collector::bind(config.collector)?;
     let http = monitoring::bind(config.http, config.http_chosen)?;
+    if let Err(error) = memory::release_beyond(config.store.buffered_bytes) {
+        tracing::warn!("cannot watch the process's memory, so its peaks may be higher: {error}");
+    }
     let store = Store::open(archive, config.store, &mut log_recovery())?;
     // Collecting matters more than the views, and a full disk must not keep it from starting.
     if let Err(error) = bmplake_query::install_views(archive) {

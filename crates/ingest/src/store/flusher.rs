@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 
+use super::huge_pages::HugePages;
 use super::queue::{FlushRequest, Sealed};
 use super::recording::{Recordings, Seal};
 use super::shared::{Shared, Spare};
@@ -18,6 +19,7 @@ pub(super) fn run(shared: &Shared, recordings: &Recordings, requests: &Receiver<
     let tick =
         (shared.options.flush_interval / 4).clamp(Duration::from_millis(5), Duration::from_millis(250));
     let mut deadline = Instant::now() + tick;
+    let mut huge_pages = HugePages::as_inherited();
     loop {
         match requests.recv_deadline(deadline) {
             Ok(FlushRequest::Stop) => break,
@@ -25,6 +27,7 @@ pub(super) fn run(shared: &Shared, recordings: &Recordings, requests: &Receiver<
             Ok(FlushRequest::Relieve) | Err(_) => deadline = Instant::now(),
         }
         if Instant::now() >= deadline {
+            huge_pages.set(shared.has_memory_to_spare());
             sweep(shared, recordings);
             drop_stale_spares(shared);
             deadline = Instant::now() + tick;

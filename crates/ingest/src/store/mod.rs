@@ -14,6 +14,7 @@ mod error;
 mod files;
 mod flusher;
 mod handle;
+mod huge_pages;
 mod live;
 mod mender;
 mod monitor;

@@ -23,7 +23,7 @@ pub(super) struct Sealed {
 }
 
 pub(super) enum FlushRequest {
-    /// Open batches hold more than their part of the budget, or may be keeping the journal long.
+    /// Open batches have passed a mark in the budget, or may be keeping the journal long.
     Relieve,
     /// A batch that found the writers' queue full.
     Forward(Box<Sealed>),

@@ -93,7 +93,8 @@ impl Shared {
     pub(super) fn open_batch_resized(&self, before: usize, after: usize) {
         let change = after.wrapping_sub(before);
         let open = self.open_bytes.fetch_add(change, Relaxed).wrapping_add(change);
-        if after > before && open > self.open_limit() {
+        let used_up_spare = (open.wrapping_sub(change)..open).contains(&(self.open_limit() / 2));
+        if after > before && (open > self.open_limit() || used_up_spare) {
             self.ask_relief();
         }
     }
