@@ -13,6 +13,9 @@ use zstd::zstd_safe::{self, CCtx, CParameter, ParamSwitch};
 
 use super::packing;
 
+/// A quiet router's files have few longer pages, and are soon merged.
+const SHORT_PAGE_BYTES: usize = 2048;
+
 /// What zstd spends its time on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Effort {
@@ -24,6 +27,8 @@ pub(super) enum Effort {
     Entropy,
     /// For pages that will not be written again soon.
     Thorough,
+    /// For short pages, whose tables would cost more than their bytes.
+    Nothing,
 }
 
 #[derive(Default)]
@@ -129,6 +134,7 @@ impl<'a> Chunk<'a> {
     }
 
     fn end_page(&mut self, effort: Effort, page: impl FnOnce(Bytes) -> Page) -> Result<()> {
+        let effort = if self.page.len() < SHORT_PAGE_BYTES { Effort::Nothing } else { effort };
         let page = page(
             self.compress(self.effort.unwrap_or(effort))
                 .map_err(|code| std::io::Error::other(zstd_safe::get_error_name(code)))?,
@@ -146,6 +152,7 @@ impl<'a> Chunk<'a> {
             Effort::Repeats => (-2, ParamSwitch::Enable, 7),
             Effort::Bulk => (-3, ParamSwitch::Disable, 7),
             Effort::Entropy => (-100_000, ParamSwitch::Enable, 7),
+            Effort::Nothing => (-100_000, ParamSwitch::Disable, 7),
             Effort::Thorough => (1, ParamSwitch::Enable, 0),
         };
         zstd.set_parameter(CParameter::CompressionLevel(level))?;
