@@ -152,8 +152,9 @@ impl Engine {
 
         let routers = archive.routers(router.as_deref())?;
         let together = routers.chunks(if relation.is_light() { LIGHT_ROUTERS } else { 1 });
-        let is_by_router =
-            order.first().is_some_and(|key| matches!(&key.term, Term::Column(name) if name == "router"));
+        let is_by_router = order.first().is_some_and(|key| {
+            matches!(&key.term, Term::Column(name) if name == "router") && !key.is_descending
+        });
         let outcome = if is_by_router {
             together.into_iter().try_for_each(|routers| {
                 let filled = routers.par_iter().map(|router| {

@@ -160,6 +160,8 @@ pub(crate) enum Condition {
     Is(&'static str, Option<String>),
     /// A Loc-RIB's ID, which its events may leave zero.
     BgpId(String),
+    /// One of several columns has this lower-case text in it, in any case.
+    Mentions(&'static [&'static str], String),
     Prefix(IpNet),
     Since(Timestamp),
     Until(Timestamp),
@@ -180,6 +182,10 @@ impl Condition {
             Self::Is(column, Some(text)) => format!("{column}::VARCHAR = {}", literal(text)),
             Self::Is(column, None) => format!("{column} IS NULL"),
             Self::BgpId(id) => format!("peer_bgp_id IN ({}, '{ANY_ID}')", literal(id)),
+            Self::Mentions(columns, text) => {
+                let test = |column| format!("contains(lower({column}::VARCHAR), {})", literal(text));
+                format!("({})", Vec::from_iter(columns.iter().map(test)).join(" OR "))
+            }
             // Files are ordered by the address, and have a Bloom filter on the text.
             Self::Prefix(prefix) => {
                 format!("prefix_addr = prefix_first('{0}') AND prefix = '{0}'", prefix.trunc())
@@ -216,6 +222,7 @@ impl Condition {
         match self {
             Self::Equals(column, _) | Self::Is(column, _) => std::slice::from_ref(column),
             Self::BgpId(_) => &["peer_bgp_id"],
+            Self::Mentions(columns, _) => columns,
             Self::Prefix(_) => &["prefix"],
             Self::Since(_) | Self::Until(_) => &["received_at"],
             Self::PathHas(_) => &["as_path"],
@@ -251,6 +258,10 @@ impl Condition {
                 value.number().map(|number| number.to_string()).as_deref().or(value.text()) == text.as_deref()
             }
             Self::BgpId(id) => value.text().is_some_and(|own| own == id || own == ANY_ID),
+            Self::Mentions(_, text) => match value {
+                Value::Number(number) => number.to_string().contains(text),
+                _ => value.text().is_some_and(|own| own.to_lowercase().contains(text)),
+            },
             Self::Prefix(prefix) => value.text() == Some(&prefix.trunc().to_string()),
             Self::Since(since) => value.number().is_some_and(|time| time >= since.as_microsecond()),
             Self::Until(until) => value.number().is_some_and(|time| time <= until.as_microsecond()),
