@@ -1,16 +1,27 @@
 // The frame: addresses, the search box, the time slider, the theme and the keys.
 
+import { changesView, compareView } from "./changes.js";
+import { FILTERS, ROUTE_FILTERS } from "./controls.js";
 import { clock, here, html, millis, notice, pick, url } from "./dom.js";
 import { historyView } from "./history.js";
 import { overview } from "./overview.js";
 import { ask, failure, leaveView } from "./panel.js";
 import { peerView } from "./peer.js";
+import { peersView } from "./peers.js";
+import { routerView } from "./router.js";
 import { searchView } from "./search.js";
+import { topView } from "./top.js";
 
 /** @import { Context, Row, Span } from "./dom.js" */
 
 /** @type {Record<string, (context: Context) => Node[]>} */
-const VIEWS = { "/": overview, "/search": searchView, "/history": historyView, "/peer": peerView };
+const VIEWS = {
+  "/": (context) => (context.query.has("router") ? routerView : overview)(context),
+  "/router": routerView, "/peers": peersView, "/peer": peerView, "/search": searchView, "/history": historyView,
+  "/changes": changesView, "/compare": compareView, "/top": topView,
+};
+/** For so long, going from view to view does not ask for the archive's span again. */
+const SPAN_MILLIS = 5000;
 const HOUR = 3_600_000;
 
 const byId = (/** @type {string} */ id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
@@ -18,10 +29,32 @@ const [view, q, slider, at, range] = ["view", "q", "slider", "at", "range"].map(
 const steps = Number(slider.max);
 /** @type {Span | undefined} */
 let span;
+/** @type {{ at: string | null, time: number, archive: Row } | undefined} */
+let known;
+
+/** @param {string | null} at */
+async function archiveAt(at) {
+  if (known?.at !== at || Date.now() - known.time > SPAN_MILLIS) {
+    const [archive] = (await ask("span", { at })).rows;
+    known = { at: archive.at?.replace(/\+00$/, "") ?? null, time: Date.now(), archive };
+  }
+  return known;
+}
+
+/** Keeps the keyboard's place when a view is replaced. @param {Node[]} nodes */
+function replaceView(nodes) {
+  const focused = view.contains(document.activeElement) ? document.activeElement : null;
+  view.replaceChildren(...nodes);
+  if (!focused) return;
+  const same = view.querySelector(`[name="${CSS.escape(focused.getAttribute("name") ?? "")}"]`);
+  (same instanceof HTMLElement ? same : view).focus({ preventScroll: true });
+}
 
 /** @param {string} address */
 function go(address) {
+  const path = location.pathname;
   history.pushState(null, "", address);
+  if (location.pathname !== path) scrollTo(0, 0);
   render();
 }
 
@@ -41,19 +74,22 @@ async function render() {
   range.value = query.get("range") ?? "24";
   range.value ||= "24";
   [q.value, at.value] = [query.get("q") ?? "", query.get("at") ?? ""];
-  byId("home").setAttribute("href", url("/", pick(query, "at", "range")));
+  for (const link of /** @type {NodeListOf<HTMLAnchorElement>} */ (document.querySelectorAll("header a"))) {
+    link.setAttribute("href", url(link.pathname, pick(query, "at", "range")));
+    link.ariaCurrent = link.pathname === location.pathname ? "page" : null;
+  }
   view.ariaBusy = "true";
   if (!view.querySelector("section")) view.replaceChildren(notice("Loading…"));
   try {
-    const [archive] = (await ask("span", pick(query, "at"))).rows;
+    const { archive, at: time } = await archiveAt(query.get("at"));
     if (archive.last == null) {
       view.replaceChildren(notice("This archive is empty. Point a router at `bmplake collect`, or run `bmplake import`."));
     } else {
       span = spanOf(archive);
       // An address to share must not say "2h ago".
-      if (span.at != null) history.replaceState(null, "", here({ at: archive.at.replace(/\+00$/, "") }));
+      if (time !== query.get("at")) history.replaceState(null, "", here({ at: time }));
       showTime(span);
-      view.replaceChildren(...VIEWS[location.pathname]({ query: new URLSearchParams(location.search), span, go }));
+      replaceView(VIEWS[location.pathname]({ query: new URLSearchParams(location.search), span, go }));
     }
   } catch (error) {
     if (left.aborted) return;
@@ -80,6 +116,7 @@ slider.oninput = () => {
   clearTimeout(settling);
   settling = setTimeout(() => go(here({ at: at.value })), 250);
 };
+byId("skip").onclick = () => view.focus();
 range.onchange = () => go(here({ range: range.value }));
 byId("latest").onclick = () => go(here({ at: null }));
 byId("when").onsubmit = (event) => {
@@ -88,7 +125,7 @@ byId("when").onsubmit = (event) => {
 };
 byId("find").onsubmit = (event) => {
   event.preventDefault();
-  const kept = location.pathname === "/search" ? ["router", "instance", "view"] : [];
+  const kept = location.pathname === "/search" ? [...FILTERS, ...ROUTE_FILTERS] : [];
   go(url("/search", { q: q.value.trim(), ...pick(new URLSearchParams(location.search), "at", "range", ...kept) }));
 };
 
@@ -106,7 +143,8 @@ document.addEventListener("click", (event) => {
   go(target.getAttribute("href") ?? "/");
 });
 document.addEventListener("keydown", (event) => {
-  if (event.target === q || event.target === at || event.ctrlKey || event.metaKey) return;
+  const isTyping = event.target instanceof HTMLInputElement && event.target !== slider;
+  if (isTyping || event.ctrlKey || event.metaKey) return;
   if (event.key === "/") {
     event.preventDefault();
     q.focus();

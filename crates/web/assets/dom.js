@@ -49,9 +49,10 @@ export function pick(query, ...names) {
   return Object.fromEntries(names.map((name) => [name, query.get(name)]));
 }
 
-/** This view's address with some values changed. @param {Values} changes */
+/** This view's address with some values changed, and its lists on their first pages. @param {Values} changes */
 export function here(changes) {
-  return url(location.pathname, { ...Object.fromEntries(new URLSearchParams(location.search)), ...changes });
+  const kept = [...new URLSearchParams(location.search)].filter(([name]) => !name.endsWith(".offset"));
+  return url(location.pathname, { ...Object.fromEntries(kept), ...changes });
 }
 
 /** A link to another view at the same time. @param {string} path @param {Values} values @param {Child} text */
@@ -71,6 +72,31 @@ export function clock(time) {
   return new Date(typeof time === "string" ? millis(time) : time).toISOString().slice(0, 19).replace("T", " ");
 }
 
+/** The chosen time, or else now. @param {Span} span */
+export function moment(span) {
+  return span.at ?? Date.now();
+}
+
+/** A time, and how long before the chosen one it was. @param {string | null} time @param {Span} span */
+export function timeAgo(time, span) {
+  if (time == null) return null;
+  const seconds = Math.max(0, (moment(span) - millis(time)) / 1000);
+  /** @type {[number, string][]} */
+  const units = [[86_400, "d"], [3600, "h"], [60, "min"]];
+  const [size, unit] = units.find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  return html("span", {}, clock(time), dim(` ${Math.floor(seconds / size)} ${unit} ${span.at == null ? "ago" : "before"}`));
+}
+
+/** @param {Child[]} children */
+export function dim(...children) {
+  return html("span", { class: "dim" }, ...children);
+}
+
+/** @param {number} number @param {string} noun */
+export function counted(number, noun) {
+  return `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+}
+
 /** @param {number | null} value */
 export function count(value) {
   return value == null ? "" : value.toLocaleString("en-US");
@@ -86,7 +112,7 @@ export const PEER_KEY = ["router", "instance", "peer", "peer_type", "peer_rd", "
 /** @param {Row} row @returns {Values} */
 export function peerKey(row) {
   const { router, instance, peer_address: peer, peer_type, peer_rd, peer_interface } = row;
-  return { router, instance, peer, peer_type, peer_rd, peer_interface, peer_bgp_id: peer ? null : row.peer_bgp_id };
+  return { router, instance, peer, peer_type, peer_rd, peer_interface, peer_bgp_id: peer ? null : (row.peer_bgp_id ?? row.loc_rib_id) };
 }
 
 /** @param {Values} key */
@@ -97,16 +123,27 @@ export function peerName(key) {
 
 /** @param {Row} row */
 export function peerLink(row) {
-  return link("/peer", peerKey(row), peerName(peerKey(row)));
+  const address = peerName(peerKey(row));
+  return link("/peer", peerKey(row), row.peer_name ? html("span", {}, html("b", {}, row.peer_name), ` ${address}`) : address);
+}
+
+/** @param {Row} row */
+export function routerLink({ router }) {
+  return link("/router", { router }, router);
+}
+
+/** @param {Row} row */
+export function instanceLink({ router, instance }) {
+  return instance != null && link("/router", { router, instance }, instanceName(instance));
 }
 
 /** @param {string} name */
 export function instanceName(name) {
-  return name === "_base" ? html("span", { class: "dim" }, "base") : name;
+  return name === "_base" ? html("i", {}, "base") : name;
 }
 
 /** @param {string} word A state, an event, an action or a change. */
 export function toned(word) {
   const tone = ["up", "announce", "added"].includes(word) ? "good" : ["down", "peer-down", "removed"].includes(word) ? "bad" : "warn";
-  return html("span", { class: tone }, word);
+  return html("span", { class: `tag ${tone}` }, word);
 }

@@ -1,16 +1,13 @@
-// One prefix: its AS paths, and every change to it.
+// One prefix: its AS paths, its way into each Loc-RIB, and every change to it.
 
 import { pathGraph } from "./charts.js";
-import { clock, html, link, millis, pick, toned } from "./dom.js";
-import { panel, table } from "./panel.js";
-import { FILTERS, TABLE_COLUMNS, asPath, filters, routeDetails } from "./route.js";
+import { FILTERS, filters, heading } from "./controls.js";
+import { clock, dim, html, instanceLink, link, millis, pick, routerLink, toned } from "./dom.js";
+import { panel } from "./panel.js";
+import { TABLE_COLUMNS, asPath, changeList, routeDetails, way } from "./route.js";
+import { table } from "./table.js";
 
 /** @import { Context, Row } from "./dom.js" */
-
-/** @param {string[]} changes Each as `name: before -> after`. */
-export function changeList(changes) {
-  return html("div", {}, ...changes.map((change) => html("div", {}, change.replace(" -> ", " → "))));
-}
 
 /** @param {Row} row */
 function whatChanged(row) {
@@ -19,11 +16,22 @@ function whatChanged(row) {
   return row.changes.length > 0 ? changeList(row.changes) : html("span", { class: "dim" }, `as before: ${asPath(row) ?? ""}`);
 }
 
+/** @param {Row[]} rows */
+function sources(rows) {
+  const received = (/** @type {Row} */ row) => `${row.source_rib} from AS${row.source_peer_asn}, path ${row.source_as_path?.join(" ") || "empty"}`;
+  return table(rows, [
+    ["Router", routerLink], ["Instance", instanceLink], ["VRF", (row) => row.vrf],
+    ["Way", (row) => way(row) ?? dim("The router does not say.")],
+    ["Status", (row) => row.path_status_names?.join(" ")],
+    ["Received as", (row) => (row.source_rib ? received(row) : row.rx_peer_address && dim("not in the archive")), "wide"],
+  ], { details: routeDetails });
+}
+
 /** @param {Context} context */
 export function historyView(context) {
   const { query, span } = context;
   const [values, prefix] = [pick(query, "prefix", ...FILTERS), query.get("prefix")];
-  const empty = "The archive has never seen this prefix.";
+  const empty = "The archive has not seen this prefix in these tables.";
   const timeline = (/** @type {Row[]} */ rows) => table(rows, [
     ["Time", (row) => link("/search", { q: prefix, at: row.received_at }, clock(row.received_at))],
     ["Event", (row) => toned(row.action)],
@@ -32,8 +40,9 @@ export function historyView(context) {
     ["What changed", whatChanged, "wide"],
   ], { details: routeDetails, kind: (row) => (span.at != null && millis(row.received_at) > span.at ? "later" : "") });
   return [
-    html("div", { class: "bar" }, html("h1", {}, `History of ${prefix ?? "a prefix"}`), ...filters(context), link("/search", { q: prefix }, "Its routes")),
+    heading([], `History of ${prefix ?? "a prefix"}`, ...filters(context), link("/search", { q: prefix }, "Its routes")),
     panel({ title: "AS paths", topic: "paths", values: { ...values, ...pick(query, "at") }, empty }, pathGraph),
+    panel({ title: "Way into the Loc-RIB", topic: "sources", values: { ...values, ...pick(query, "at") }, empty: null, limit: 20 }, sources),
     panel({ title: span.at == null ? "Timeline" : "Timeline, dimmed after the chosen time", topic: "history", values, empty }, timeline),
   ];
 }

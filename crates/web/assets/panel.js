@@ -1,9 +1,19 @@
 // A panel is one question: its loading, empty and error states, its pages, its SQL and its downloads.
 
-import { html, notice, url } from "./dom.js";
+import { count, html, notice, url } from "./dom.js";
 
-/** @import { Child, Row, Values } from "./dom.js" */
-/** @typedef {[title: string, cell: (row: Row) => Child, kind?: string]} Column */
+/** @import { Row, Values } from "./dom.js" */
+/** @typedef {{ get: (name: string) => string | undefined, set: (name: string, value: string | null) => void }} Settings */
+/**
+ * @typedef {object} Question
+ * @property {string} title
+ * @property {string} topic
+ * @property {Values} values
+ * @property {string | null} empty What no rows mean. With null, the panel is then hidden.
+ * @property {number} [limit]
+ * @property {string} [filter] What the server's filter looks in, if the topic has one.
+ * @property {[name: string, all: string, choices: string[]]} [choice] A parameter with few values.
+ */
 
 const PAGE_ROWS = 100;
 let requests = new AbortController();
@@ -18,7 +28,7 @@ export function leaveView() {
 /**
  * @param {string} topic
  * @param {Values} values
- * @returns {Promise<{ sql: string, rows: Row[], more: boolean }>}
+ * @returns {Promise<{ sql: string, rows: Row[], more: boolean, notes?: string[] }>}
  */
 export async function ask(topic, values) {
   const response = await fetch(url(`/api/v1/${topic}`, values), { signal: requests.signal });
@@ -33,70 +43,113 @@ export function failure(error) {
   return notice(text.replace(/^Error: /, ""), "bad");
 }
 
-/**
- * @param {{ title: string, topic: string, values: Values, empty: string, limit?: number }} question
- * @param {(rows: Row[]) => Node | Promise<Node>} show
- */
-export function panel({ title, topic, values, empty, limit = PAGE_ROWS }, show) {
-  const button = (/** @type {string} */ text) => html("button", { class: "quiet", type: "button" }, text);
-  const [previous, next, showSql] = [button("Previous"), button("Next"), button("SQL")];
-  const [position, sql] = [html("span", { class: "dim" }), html("pre", { hidden: "", tabindex: 0 })];
-  const pager = html("span", { class: "bar" }, position, previous, next);
-  const body = html("div", { class: "body" }, notice("Loading…"));
-  const downloads = ["csv", "json"].map((format) =>
-    html("a", { href: url(`/api/v1/${topic}`, { ...values, format }), download: "" }, format.toUpperCase()));
-  const heading = html("div", { class: "bar" }, html("h2", {}, title), showSql, ...downloads);
-  const section = html("section", { "data-topic": topic, "aria-label": title }, heading, sql, body);
+/** A panel's order, filter and page are in the address, as `topic.name`. @param {string} topic */
+function saved(topic) {
+  const own = [...new URLSearchParams(location.search)].filter(([name]) => name.startsWith(`${topic}.`));
+  return Object.fromEntries(own.map(([name, value]) => [name.slice(topic.length + 1), value]));
+}
 
-  let offset = 0;
-  async function load(step = 0) {
-    offset = Math.max(0, offset + step);
+/** @param {string} topic @param {Values} changes */
+function save(topic, changes) {
+  const own = Object.entries(changes).map(([name, value]) => [`${topic}.${name}`, value]);
+  history.replaceState(null, "", url(location.pathname, Object.fromEntries([...new URLSearchParams(location.search), ...own])));
+}
+
+/** @param {Question} question @param {Settings} settings */
+function tools({ title, filter, choice }, settings) {
+  const made = [];
+  if (filter) {
+    const field = html("input", { type: "search", class: "filter", placeholder: `Filter by ${filter}`, "aria-label": `Filter ${title}`, value: settings.get("filter") });
+    let typing = 0;
+    field.oninput = () => {
+      clearTimeout(typing);
+      typing = setTimeout(() => field.isConnected && settings.set("filter", field.value), 300);
+    };
+    made.push(field);
+  }
+  if (choice) {
+    const [name, all, choices] = choice;
+    const list = html("select", { "aria-label": name }, ...["", ...choices].map((value) => html("option", { value }, value || all)));
+    list.value = settings.get(name) ?? "";
+    list.onchange = () => settings.set(name, list.value);
+    made.push(list);
+  }
+  return made;
+}
+
+/**
+ * @param {Question} question
+ * @param {(rows: Row[], settings: Settings) => Node | Promise<Node>} show
+ */
+export function panel(question, show) {
+  const { title, topic, values, empty, limit = PAGE_ROWS } = question;
+  /** @type {Settings} */
+  const settings = { get: (name) => saved(topic)[name], set: (name, value) => change({ [name]: value, offset: null }) };
+  const button = (/** @type {string} */ text) => html("button", { class: "quiet", type: "button", name: text }, text);
+  const [previous, next, showSql, reset] = [button("Previous"), button("Next"), button("SQL"), button("Show all")];
+  const [position, sql] = [html("span", { class: "dim" }), html("pre", { hidden: "", tabindex: 0 })];
+  const pager = html("div", { class: "bar pager", hidden: "" }, position, previous, next);
+  const [notes, body] = [html("div", { class: "notes", role: "status" }), html("div", { class: "body" }, notice("Loading…"))];
+  const downloads = ["CSV", "JSON"].map((format) => html("a", { download: "" }, format));
+  const fields = tools(question, settings);
+  const heading = html("div", { class: "bar" }, html("h2", {}, title), ...fields, html("span", { class: "bar exports" }, showSql, ...downloads));
+  const section = html("section", { "data-topic": topic, "aria-label": title, tabindex: -1 }, heading, sql, notes, body, pager);
+  let [offset, loads] = [0, 0];
+
+  /** @param {Values} changes */
+  function change(changes) {
+    save(topic, changes);
+    load();
+  }
+
+  async function load() {
+    const [{ offset: start, ...chosen }, turn] = [saved(topic), ++loads];
+    const focused = section.contains(document.activeElement) ? document.activeElement : null;
+    offset = Number(start) || 0;
+    for (const link of downloads) link.href = url(`/api/v1/${topic}`, { ...values, ...chosen, format: link.text.toLowerCase() });
     section.ariaBusy = "true";
     try {
-      const { rows, more, sql: text } = await ask(topic, { ...values, offset, limit });
-      sql.textContent = text.includes("\n") ? text : text.replace(/ (FROM|WHERE|ORDER BY|LIMIT) /g, "\n$1 ");
-      position.textContent = `${offset + 1}–${offset + rows.length}`;
-      [previous.disabled, next.disabled] = [offset === 0, !more];
-      if (more && !pager.isConnected) showSql.before(pager);
-      body.replaceChildren(rows.length > 0 ? await show(rows) : notice(empty));
+      const answer = await ask(topic, { ...values, ...chosen, offset, limit });
+      const { rows, more } = answer;
+      const isNarrowed = offset > 0 || Object.keys(chosen).some((name) => name !== "sort");
+      const nothing = () => (isNarrowed ? html("p", { class: "notice", role: "status" }, "Nothing matches. ", reset) : notice(empty ?? ""));
+      const content = rows.length > 0 ? await show(rows, settings) : nothing();
+      // An answer to what was typed earlier may come later.
+      if (turn !== loads) return;
+      sql.textContent = answer.sql.includes("\n") ? answer.sql : answer.sql.replace(/ (FROM|WHERE|ORDER BY|LIMIT) /g, (word, _, at) =>
+        // Not inside a quoted name.
+        (answer.sql.slice(0, at).split("'").length % 2 === 1 ? `\n${word.slice(1)}` : word));
+      notes.replaceChildren(...(answer.notes ?? []).map((note) => html("p", {}, note)));
+      position.textContent = `${count(offset + 1)}–${count(offset + rows.length)}`;
+      [previous.disabled, next.disabled, pager.hidden] = [offset === 0, !more, rows.length === 0 || (offset === 0 && !more)];
+      section.hidden = empty == null && rows.length === 0 && !isNarrowed;
+      body.replaceChildren(content);
     } catch (error) {
+      if (turn !== loads) return;
+      notes.replaceChildren();
       body.replaceChildren(failure(error));
     }
     section.ariaBusy = "false";
+    // The button that was pressed has been replaced, or has reached the last page.
+    if (focused instanceof HTMLButtonElement && (!focused.isConnected || focused.disabled)) {
+      const same = [...section.querySelectorAll("button")].find((own) => own.name === focused.name && !own.disabled);
+      (same ?? section).focus({ preventScroll: true });
+    }
   }
-  previous.onclick = () => load(-limit);
-  next.onclick = () => load(limit);
+
+  /** @param {number} step */
+  function turnPage(step) {
+    change({ offset: Math.max(0, offset + step) || null });
+    section.scrollIntoView({ block: section.offsetHeight > innerHeight ? "start" : "nearest" });
+  }
+  previous.onclick = () => turnPage(-limit);
+  next.onclick = () => turnPage(limit);
+  reset.onclick = () => {
+    for (const field of fields) field.value = "";
+    change(Object.fromEntries(Object.keys(saved(topic)).map((name) => [name, null])));
+  };
   showSql.ariaExpanded = "false";
   showSql.onclick = () => (showSql.ariaExpanded = String(!(sql.hidden = !sql.hidden)));
   load();
   return section;
-}
-
-/**
- * @param {Row[]} rows
- * @param {Column[]} columns
- * @param {{ details?: (row: Row) => Node, kind?: (row: Row) => string }} options
- */
-export function table(rows, columns, { details, kind } = {}) {
-  const titles = columns.map(([title, , kind]) => html("th", { class: kind, scope: "col" }, title));
-  const lines = rows.map((row) => {
-    const cells = columns.map(([, cell, kind]) => html("td", { class: kind }, cell(row)));
-    const line = html("tr", { class: kind?.(row) }, ...cells);
-    if (details) line.prepend(html("td", {}, opener(line, () => html("td", { colspan: columns.length + 1 }, details(row)))));
-    return line;
-  });
-  const head = html("tr", {}, details && html("th", { "aria-label": "Details" }), ...titles);
-  return html("table", {}, html("thead", {}, head), html("tbody", {}, ...lines));
-}
-
-/** @param {HTMLElement} line @param {() => Node} content */
-function opener(line, content) {
-  const button = html("button", { class: "quiet", type: "button", "aria-label": "Details", "aria-expanded": "false" }, "▸");
-  button.onclick = () => {
-    const isOpen = button.ariaExpanded === "true";
-    if (isOpen) line.nextElementSibling?.remove();
-    else line.after(html("tr", { class: "opened" }, content()));
-    [button.ariaExpanded, button.textContent] = isOpen ? ["false", "▸"] : ["true", "▾"];
-  };
-  return button;
 }

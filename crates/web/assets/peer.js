@@ -1,11 +1,12 @@
 // One peer: its state, ups and downs, capabilities, statistics, and what policy did to its routes.
 
-import { sparkline } from "./charts.js";
-import { PEER_KEY, clock, count, html, link, millis, peerName, pick, toned } from "./dom.js";
-import { changeList } from "./history.js";
-import { VIEW_COLUMNS, chartWindow, state } from "./overview.js";
-import { panel, table } from "./panel.js";
-import { asPath, prefixLink } from "./route.js";
+import { chartWindow, sparkline } from "./charts.js";
+import { heading } from "./controls.js";
+import { PEER_KEY, clock, count, html, instanceLink, link, millis, peerName, pick, routerLink, timeAgo, toned } from "./dom.js";
+import { panel } from "./panel.js";
+import { VIEW_COLUMNS, state } from "./peers.js";
+import { asPath, changeList, prefixLink } from "./route.js";
+import { table } from "./table.js";
 
 /** @import { Context, Row } from "./dom.js" */
 
@@ -30,11 +31,11 @@ function eventDetails(row) {
 export function peerView({ query, span }) {
   const key = pick(query, ...PEER_KEY);
   const now = { ...key, ...pick(query, "at") };
-  const instance = key.instance === "_base" ? "the base instance" : `instance ${key.instance}`;
   return [
-    html("div", { class: "bar" }, html("h1", {}, peerName(key)), html("span", { class: "dim" }, `in ${instance} of `, link("/", pick(query, "router"), key.router))),
+    heading([link("/", {}, "Routers"), routerLink(key), instanceLink(key)], peerName(key), link("/search", key, "Routes"), link("/changes", key, "Changes")),
     panel({ title: "State", topic: "peers", values: now, empty: "This peer had not been reported by this time." }, (rows) => table(rows, [
-      ["State", state], ["Since", (row) => clock(row.since)], ["AS", (row) => row.peer_asn], ["BGP ID", (row) => row.peer_bgp_id],
+      ["Name", (row) => row.peer_name], ["Interface", (row) => row.peer_interface], ["State", state],
+      ["Since", (row) => timeAgo(row.since, span)], ["AS", (row) => row.peer_asn], ["BGP ID", (row) => row.peer_bgp_id],
       ["VRF", (row) => row.vrf], ["Flaps", (row) => row.flaps, "number"], ...VIEW_COLUMNS, ["Last reason", (row) => row.last_reason, "wide"],
     ])),
     panel({ title: "Ups and downs", topic: "events", values: key, empty: "The router sent no Peer Up or Peer Down for it.", limit: 20 }, (rows) => table(rows, [
@@ -46,7 +47,7 @@ export function peerView({ query, span }) {
       ["Last", (row) => count(row.values.at(-1)), "number"], ["Over the slider's span", (row) => sparkline(row.times, row.values, span), "wide"],
     ])),
     panel({ title: "What policy did", topic: "policy", values: now, empty: "Nothing, or the router does not report both sides of its policy." }, (rows) => table(rows, [
-      ["Policy", (row) => (row.change === "removed" ? html("span", { class: "bad" }, "dropped") : toned(row.change))], ["Direction", (row) => row.rib],
+      ["Policy", (row) => (row.change === "removed" ? html("span", { class: "tag bad" }, "dropped") : toned(row.change))], ["Direction", (row) => row.rib],
       ["Prefix", prefixLink], ["AS path", asPath], ["Changes", (row) => changeList(row.details ?? []), "wide"],
     ])),
   ];

@@ -1,17 +1,16 @@
 // How a route is shown, in a search and in a history.
 
-import { clock, html, instanceName, link, peerLink, pick, here } from "./dom.js";
+import { clock, dim, html, instanceLink, link, peerLink, routerLink } from "./dom.js";
 
-/** @import { Context, Row } from "./dom.js" */
-/** @import { Column } from "./panel.js" */
-
-export const FILTERS = ["router", "instance", "view"];
+/** @import { Row } from "./dom.js" */
+/** @import { Column } from "./table.js" */
 
 /** @type {Column[]} */
 export const TABLE_COLUMNS = [
-  ["Router", (row) => row.router],
-  ["Instance", (row) => instanceName(row.instance)],
+  ["Router", routerLink],
+  ["Instance", instanceLink],
   ["Peer", peerLink],
+  ["VRF", (row) => row.vrf],
   ["View", (row) => row.rib],
 ];
 
@@ -26,11 +25,35 @@ export function prefixLink(row) {
   return html("span", {}, row.rd && html("span", { class: "dim" }, `${row.rd} `), name, row.path_id != null && html("span", { class: "dim" }, ` #${row.path_id}`));
 }
 
-/** From the VRF where it was learned to its own. @param {Row} row */
-function vrfChain(row) {
-  const before = row.previous_vrf_sequence?.toReversed() ?? [...new Set([row.origin_vrf, row.previous_vrf])];
-  const chain = [...before, row.vrf].filter((name, index, all) => name != null && name !== all[index - 1]);
-  return chain.length > 1 ? chain.join(" → ") : null;
+/** @param {string[]} changes Each as `name: before -> after`. */
+export function changeList(changes) {
+  return changes.length > 0 && html("div", {}, ...changes.map((change) => html("div", {}, change.replace(" -> ", " → "))));
+}
+
+/** @param {Row} row */
+function rxPeer(row) {
+  return row.rx_peer_kind === "self" ? "self-originated" : [row.rx_peer_address, row.rx_peer_interface].filter(Boolean).join("%");
+}
+
+/** From the VRF where it was learned to its own. Null stands for VRFs that the router did not name. @param {Row} row */
+function vrfs(row) {
+  const { origin_vrf: origin, previous_vrf: previous, vrf } = row;
+  const hasGap = origin !== (previous ?? vrf) && (origin ?? previous) != null;
+  /** @type {(string | null)[]} */
+  const before = row.previous_vrf_sequence?.toReversed() ?? [origin ?? [], hasGap ? [null] : [], previous ?? []].flat();
+  return [...before, ...(vrf == null ? [] : [vrf])].filter((name, index, all) => name !== all[index - 1]);
+}
+
+/** A Loc-RIB route's way from its Rx peer through its VRFs, as far as the router told it. @param {Row} row */
+export function way(row) {
+  const [peer, names] = [rxPeer(row), vrfs(row)];
+  if (!peer && names.length < 2) return null;
+  const sender = { router: row.router, instance: row.instance, peer: row.rx_peer_address, q: row.prefix ?? null };
+  const steps = [
+    peer && html("li", { class: "sender" }, dim("Rx peer "), row.rx_peer_address ? link("/search", sender, peer) : peer),
+    ...names.map((name) => (name == null ? html("li", { title: "The router did not say which VRFs, if any, lie here" }, "…") : html("li", {}, dim("VRF "), name))),
+  ];
+  return html("ol", { class: "way" }, ...steps.filter(Boolean));
 }
 
 /** @param {Row[] | null} list */
@@ -40,15 +63,14 @@ function others(list) {
 
 /** @param {Row} row */
 export function routeDetails(row) {
-  const rxPeer = row.rx_peer_kind === "self" ? "self-originated" : [row.rx_peer_address, row.rx_peer_interface].filter(Boolean).join("%");
   const facts = {
     "AS path": asPath(row), "Origin": row.origin, "Next hop": [row.next_hop, row.next_hop_link_local].filter(Boolean),
     "Local preference": row.local_pref, "MED": row.med, "Communities": row.communities,
     "Extended communities": row.ext_communities, "Large communities": row.large_communities, "Labels": row.labels,
     "SRv6 SID": row.srv6_sid, "Aggregator": row.aggregator, "Atomic aggregate": row.atomic_aggregate && "yes",
     "Originator": row.originator_id, "Cluster list": row.cluster_list, "Only to customer": row.otc, "AIGP": row.aigp,
-    "Path status": row.path_status_names, "Status reason": row.path_status_reason, "Rx peer": rxPeer, "VRF": row.vrf,
-    "VRF chain": vrfChain(row), "NLRI": row.nlri_detail, "Other attributes": others(row.other_attributes),
+    "Path status": row.path_status_names, "Status reason": row.path_status_reason, "VRF": row.vrf,
+    "Way": way(row), "NLRI": row.nlri_detail, "Other attributes": others(row.other_attributes),
     "Other TLVs": others(row.other_tlvs), "Peer AS": row.peer_asn, "Router's time": clock(row.router_time),
     "Message": row.seq != null && `${row.seq} of session ${row.session_id}`,
   };
@@ -57,21 +79,3 @@ export function routeDetails(row) {
   return html("dl", {}, ...given.flatMap(([name, text]) => [html("dt", {}, name), html("dd", {}, text)]));
 }
 
-/** A list that changes one value of the address. @param {Context} context @param {string} name @param {string} all @param {string[]} choices */
-export function chooser({ query, go }, name, all, choices) {
-  const chosen = String(pick(query, name)[name] ?? "");
-  const options = [...new Set(["", ...choices, chosen])].map((value) => html("option", { value }, value || all));
-  const list = html("select", { "aria-label": name, name }, ...options);
-  list.value = chosen;
-  list.onchange = () => go(here({ [name]: list.value }));
-  return list;
-}
-
-/** @param {Context} context */
-export function filters(context) {
-  return [
-    chooser(context, "router", "All routers", context.span.routers),
-    chooser(context, "instance", "All instances", context.span.instances),
-    chooser(context, "view", "All views", ["in-pre", "in-post", "loc", "out-pre", "out-post"]),
-  ];
-}

@@ -1,10 +1,18 @@
-// The routes that match a prefix, an address, an AS or a community at the chosen time.
+// The routes that match a prefix, an address, an AS, a community or a MAC address at the chosen time.
 
-import { PEER_KEY, clock, html, peerName, pick } from "./dom.js";
-import { panel, table } from "./panel.js";
-import { FILTERS, TABLE_COLUMNS, asPath, chooser, filters, prefixLink, routeDetails } from "./route.js";
+import { FILTERS, ROUTE_FILTERS, chooser, filters, form, heading } from "./controls.js";
+import { PEER_KEY, clock, dim, html, peerName, pick } from "./dom.js";
+import { panel } from "./panel.js";
+import { TABLE_COLUMNS, asPath, prefixLink, routeDetails, way } from "./route.js";
+import { table } from "./table.js";
 
 /** @import { Context, Row } from "./dom.js" */
+
+/** @param {Row} row */
+function status({ path_status_names: names, live }) {
+  const ended = !live && html("span", { class: "tag warn", title: "As last known: its BMP session has ended" }, "no session");
+  return (names || ended) && html("span", {}, names && `${names.join(" ")} `, ended);
+}
 
 /** @param {Row[]} rows */
 function routes(rows) {
@@ -14,8 +22,8 @@ function routes(rows) {
     ["Next hop", (row) => row.next_hop],
     ["Pref", (row) => row.local_pref, "number"],
     ["MED", (row) => row.med, "number"],
-    ["AS path", asPath, "wide"],
-    ["Status", (row) => html("span", {}, row.path_status_names?.join(" "), !row.live && html("span", { class: "warn", title: "As last known: its BMP session has ended" }, " no session"))],
+    ["AS path", (row) => html("div", {}, asPath(row), way(row)), "wide"],
+    ["Status", status],
     ["Received", (row) => clock(row.received_at)],
   ], { details: routeDetails });
 }
@@ -24,15 +32,18 @@ function routes(rows) {
 export function searchView(context) {
   const { query, span } = context;
   const text = query.get("q");
-  const isAddress = /^\d+\.\d+\.\d+\.\d+$|\/|::/.test(text ?? "");
+  const isAddress = /^\d+\.\d+\.\d+\.\d+(\s|$)|\/|::/.test(text ?? "");
   const title = text ?? (query.has("peer_type") ? `Routes of ${peerName(pick(query, ...PEER_KEY))}` : "All routes");
   return [
-    html("div", { class: "bar" }, html("h1", {}, title), ...filters(context),
+    heading([], html("span", {}, title, text && query.has("peer") && dim(` from ${query.get("peer")}`)), ...filters(context),
       isAddress && chooser(context, "match", text?.includes("/") ? "This prefix" : "Longest match", ["longest", "covering", "more-specific"])),
+    form(context, [
+      ["as_path", "AS path", "_64511_64512_"], ["community", "Community", "65000:*"], ["next_hop", "Next hop", "any"], ["rd", "RD", "any"], ["vrf", "VRF", "any"],
+    ]),
     panel({
       title: span.at == null ? "Routes, as last known" : `Routes at ${clock(span.at)}`,
       topic: "routes",
-      values: pick(query, "q", "match", "at", ...FILTERS, ...PEER_KEY),
+      values: pick(query, "q", "match", "at", ...FILTERS, ...ROUTE_FILTERS, ...PEER_KEY),
       empty: "No route matched at this time. Try another time, or fewer filters.",
     }, routes),
   ];

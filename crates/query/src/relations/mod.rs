@@ -1,12 +1,16 @@
 //! The relations, one to a file. Each gives the rows of a macro or of a query of the page.
 
 mod activity;
+mod attention;
 mod counters;
+mod derived;
 mod differences;
 mod flaps;
 mod gauges;
 mod history;
 mod index;
+mod instances;
+mod named_peers;
 mod overview;
 mod paths;
 mod peer_status;
@@ -19,9 +23,13 @@ mod table_rows;
 mod top;
 
 pub(crate) use activity::{Activity, Bars};
+pub(crate) use attention::Attention;
 pub(crate) use counters::Counters;
+pub(crate) use derived::PEER_KEY;
 pub(crate) use differences::Differences;
 pub(crate) use history::History;
+pub(crate) use instances::Instances;
+pub(crate) use named_peers::NamedPeers;
 pub(crate) use overview::{Gaps, Span};
 pub(crate) use paths::Paths;
 pub(crate) use peer_status::{DOUBT, PeerStatus};
