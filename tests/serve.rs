@@ -1,7 +1,8 @@
 //! The looking glass's routes and guards. `tools/interop glass` walks its page in a browser.
 
+use bmplake_session::EndReason;
 use bmplake_wire::encode::Dialect::Rev21;
-use bmplake_wire::encode::{Attributes, Peer, Tlv, Update};
+use bmplake_wire::encode::{Attributes, Peer, PeerDown, PeerUp, Stat, Tlv, Update};
 use serde_json::{Value, json};
 
 use crate::harness::*;
@@ -11,7 +12,7 @@ fn every_topic_answers_on_an_empty_archive_and_then_sees_a_live_one() {
     let archive = Archive::new();
     let server = Server::start(&mut archive.command("serve"));
     assert_eq!(server.json("/api/v1/span")["rows"][0]["last"], Value::Null);
-    for topic in ["activity", "gaps", "peers", "routes", "history", "paths", "events", "stats", "policy"] {
+    for topic in "activity gaps peers routes history paths events stats policy attention routers instances diff sources top".split(' ') {
         assert_eq!(
             server.json(&format!("/api/v1/{topic}?prefix=10/8&since=1h+ago"))["rows"],
             json!([]),
@@ -48,6 +49,111 @@ fn answers_are_paged_show_their_sql_and_keep_text_as_text() {
     assert!(csv.lines().count() == 3 && csv.contains(",\"'=1');--\","), "{csv}");
 }
 
+/// `a` stays connected, and has a peer with each problem and one on a named interface. `b` has left.
+fn troubled_network() -> (Archive, Server) {
+    let (archive, start) = (Archive::new(), time("2026-03-01T00:00:00Z"));
+    let minute = |minutes: i64| start + minutes * 60_000_000;
+    let [steady, lost, flapping] = [1, 2, 3].map(|host| Peer::new(&format!("192.0.2.{host}"), 64500 + host));
+    let unnumbered = Peer::new("fe80::1", 64504).on_interface(7);
+    let up = |peer: &Peer, tlvs: &[Tlv]| Rev21.peer_up(peer, &PeerUp::new(peer), tlvs);
+    let down = |peer| Rev21.peer_down(peer, &PeerDown::RemoteClosed, &[]);
+    let route = |peer, prefix, path: &[u32]| {
+        let attributes = Attributes { communities: vec![(65000, 7)], ..Attributes::new(path, "192.0.2.9") };
+        Rev21.route_monitoring(peer, &Update::announce(&[prefix], attributes).encode(), &[])
+    };
+    let mut a = archive.past("a", start);
+    for peer in [&steady, &lost, &flapping] {
+        a.send(minute(1), &up(peer, &[]));
+    }
+    a.send(minute(1), &up(&unnumbered, &[Tlv::string("Ethernet7")]))
+        .send(minute(2), &route(&steady, "10.1.0.0/16", &[64501, 64511]))
+        .send(minute(2), &route(&lost, "10.2.0.0/16", &[64502]))
+        .send(minute(10), &down(&flapping))
+        .send(minute(11), &up(&flapping, &[]))
+        .send(minute(20), &down(&lost))
+        .send(minute(21), &route(&steady, "10.1.0.0/16", &[64501, 64512]))
+        .send(minute(22), &Rev21.stats(&steady, &[Stat::gauge(7, 5)], &[]));
+    a.end(minute(60), EndReason::Closed);
+    let mut b = archive.past("b", start);
+    b.send(minute(1), &up(&steady, &[])).send(minute(2), &down(&steady));
+    b.end(minute(5), EndReason::Closed);
+    let server = Server::start(&mut archive.command("serve"));
+    (archive, server)
+}
+
+/// Some columns of the rows at 00:30, after checking that the answer's SQL gives the same rows in the same order.
+#[track_caller]
+fn asked((archive, server): &(Archive, Server), question: &str, columns: &str) -> Value {
+    let answer = server.json(&format!("/api/v1/{question}&at=2026-03-01T00:30"));
+    assert_eq!(answer["rows"], json!(archive.objects(answer["sql"].as_str().unwrap())), "{question}");
+    let rows = answer["rows"].as_array().unwrap().iter();
+    rows.map(|row| columns.split(' ').map(|column| row[column].clone()).collect::<Value>()).collect()
+}
+
+#[test]
+fn attention_lists_each_problem_once_and_trusts_no_silent_router() {
+    let network = troubled_network();
+    assert_eq!(
+        asked(&network, "attention?", "problem router peer_address router_gauge total_down"),
+        json!([
+            ["silent", "b", null, null, 1],
+            ["down", "a", "192.0.2.2", null, 1],
+            ["flapped", "a", "192.0.2.3", null, 1],
+            ["count", "a", "192.0.2.1", 5, 1]
+        ])
+    );
+    let narrowed = "attention?router=a&problem=down&since=2026-03-01T00:15";
+    assert_eq!(asked(&network, narrowed, "total_silent total_flapped total_count"), json!([[0, 0, 1]]));
+}
+
+#[test]
+fn routers_and_peers_are_sorted_and_filtered_by_the_server() {
+    let network = troubled_network();
+    assert_eq!(asked(&network, "routers?sort=-router", "router"), json!([["b"], ["a"]]));
+    assert_eq!(asked(&network, "routers?state=up&filter=A", "router peers"), json!([["a", 4]]));
+    assert_eq!(asked(&network, "peers?state=down&sort=-since", "router"), json!([["a"], ["b"]]));
+    assert_eq!(asked(&network, "peers?filter=ETHER", "peer_name peer_interface"), json!([["Ethernet7", 7]]));
+    assert_eq!(asked(&network, "peers?filter=4503", "peer_address"), json!([["192.0.2.3"]]));
+    assert_eq!(asked(&network, "peers?filter=%25%27", "router"), json!([]));
+    assert_eq!(
+        asked(&network, "instances?router=a", "peers_up peers_down in_pre loc"),
+        json!([[3, 1, 1, null]])
+    );
+}
+
+#[test]
+fn changes_and_route_filters_are_passed_on_and_an_empty_answer_says_why() {
+    let network = troubled_network();
+    let since = "since=2026-03-01T00:03";
+    assert_eq!(
+        asked(&network, &format!("diff?{since}"), "change prefix"),
+        json!([["changed", "10.1.0.0/16"], ["removed", "10.2.0.0/16"]])
+    );
+    assert_eq!(asked(&network, &format!("diff?{since}&change=removed"), "prefix"), json!([["10.2.0.0/16"]]));
+    assert_eq!(
+        asked(&network, &format!("top?{since}&peer=192.0.2.1:179"), "prefix"),
+        json!([["10.1.0.0/16"]])
+    );
+    for (filter, rows) in [
+        ("q=65000:*", 1),
+        ("community=65001:*", 0),
+        ("as_path=_64512$", 1),
+        ("as_path=_64511$", 0),
+        ("next_hop=192.0.2.9", 1),
+        ("next_hop=192.0.2.8", 0),
+        ("rd=65000:1", 0),
+        ("q=0200.5e10.0001", 0),
+    ] {
+        assert_eq!(
+            asked(&network, &format!("routes?{filter}"), "prefix").as_array().unwrap().len(),
+            rows,
+            "{filter}"
+        );
+    }
+    let notes = network.1.json("/api/v1/routes?q=10.2.0.1&at=2026-03-01T00:30")["notes"].to_string();
+    assert!(notes.contains("10.2.0.0/16") && notes.contains("2026-03-01 00:20"), "{notes}");
+}
+
 #[test]
 fn a_download_is_refused_rather_than_cut() {
     let fields = (0..101)
@@ -81,6 +187,14 @@ fn foreign_hosts_writes_and_bad_parameters_are_refused() {
         ("routes?offset=-1", "offset: expected a number"),
         ("history", "prefix is needed"),
         ("routes?view=post", "view: expected one of"),
+        ("peers?sort=1%3BDROP", "sort: expected one of router, instance"),
+        ("peers?sort=-", "sort: expected one of"),
+        ("routers?state=asleep", "state: expected one of up"),
+        ("routes?as_path=(", "as_path: expected a regular expression"),
+        ("routes?q=1:1&community=2:2", "q is a community already"),
+        ("top", "since is needed"),
+        ("diff?since=1h+ago&at=2h+ago", "since: expected a time before"),
+        ("diff?from_instance=a", "to_instance is needed"),
         ("routes?router=nope", "has no router"),
     ] {
         let (status, body) = server.get(&format!("/api/v1/{path}"));

@@ -92,6 +92,7 @@ fn compare_page(archive: &Archive, rng: &mut Rng, at: &str, stage: &str) -> usiz
     };
     ["span", "activity", "gaps", "peers", "routes", "history", "paths", "events", "stats", "policy"]
         .into_iter()
+        .chain(["attention", "instances", "routers", "sources"])
         .map(compare)
         .sum()
 }

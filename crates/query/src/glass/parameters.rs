@@ -1,9 +1,11 @@
 //! A request's parameters, and their types.
 
+use ipnet::IpNet;
 use jiff::Timestamp;
 use serde::Deserialize;
 
-use crate::scope::{PrefixMatch, Scope, Search};
+use crate::scope::{PrefixMatch, Scope, TopBy};
+use crate::search::Search;
 use crate::terms::Condition;
 use crate::typed::{self, Mistyped};
 
@@ -41,6 +43,11 @@ pub struct Parameters {
     pub(super) to_instance: Option<String>,
     pub(super) filter: Option<String>,
     pub(super) sort: Option<String>,
+    pub(super) by: Option<TopBy>,
+    as_path: Option<String>,
+    community: Option<String>,
+    next_hop: Option<String>,
+    rd: Option<String>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -49,8 +56,10 @@ pub enum BadParameter {
     Mistyped(&'static str, Mistyped),
     #[error("{0} is needed")]
     Missing(&'static str),
-    #[error("expected a prefix, an address, an AS number or a community")]
-    Search,
+    #[error("{0}")]
+    Search(Mistyped),
+    #[error("community: q is a community already")]
+    TwoCommunities,
     #[error("{}: expected one of {}", .0, .1.join(", "))]
     Choice(&'static str, Vec<String>),
     #[error("since: expected a time before the other")]
@@ -59,9 +68,17 @@ pub enum BadParameter {
 
 pub(super) type Result<T> = std::result::Result<T, BadParameter>;
 
+fn parsed<T>(
+    name: &'static str,
+    text: &Option<String>,
+    parse: impl Fn(&str) -> std::result::Result<T, Mistyped>,
+) -> Result<Option<T>> {
+    text.as_deref().map(parse).transpose().map_err(|error| BadParameter::Mistyped(name, error))
+}
+
 pub(super) fn when(name: &'static str, text: &Option<String>) -> Result<Option<Timestamp>> {
-    let parsed = text.as_ref().map(|text| typed::time(text, Timestamp::now()));
-    parsed.transpose().map_err(|error| BadParameter::Mistyped(name, error))
+    let parse = if name == "since" { typed::since } else { typed::time };
+    parsed(name, text, |text| parse(text, Timestamp::now()))
 }
 
 pub(super) fn one_of(name: &'static str, text: &Option<String>, choices: &[&str]) -> Result<Option<String>> {
@@ -75,11 +92,12 @@ pub(super) fn one_of(name: &'static str, text: &Option<String>, choices: &[&str]
 
 impl Parameters {
     pub(super) fn scope(&self) -> Result<Scope> {
-        let peer = self.peer.as_deref().map(typed::prefix).transpose();
+        let address =
+            |text: &str| typed::prefix(text).map(|own| own.addr()).or_else(|_| typed::address(text));
         Ok(Scope {
             router: self.router.clone(),
             instance: self.instance.clone(),
-            peer: peer.map_err(|error| BadParameter::Mistyped("peer", error))?.map(|peer| peer.addr()),
+            peer: parsed("peer", &self.peer, address)?,
             view: one_of("view", &self.view, &Scope::VIEWS)?,
             vrf: self.vrf.clone(),
             at: when("at", &self.at)?,
@@ -98,28 +116,38 @@ impl Parameters {
     }
 
     pub(super) fn search(&self) -> Result<Search> {
-        let Some(text) = self.q.as_deref() else { return Ok(Search::default()) };
-        if let Ok(prefix) = typed::prefix(text) {
-            let prefix = Some(
-                match self.r#match.unwrap_or(if text.contains('/') { Match::Exact } else { Match::Longest }) {
+        let text = self.q.as_deref();
+        let mut search = text.map(Search::of).transpose().map_err(BadParameter::Search)?.unwrap_or_default();
+        if let Some(PrefixMatch::Longest(prefix)) = search.prefix {
+            let has_length = text.is_some_and(|text| text.contains('/'));
+            search.prefix =
+                Some(match self.r#match.unwrap_or(if has_length { Match::Exact } else { Match::Longest }) {
                     Match::Exact => PrefixMatch::Exact(prefix),
                     Match::Longest => PrefixMatch::Longest(prefix),
                     Match::Covering => PrefixMatch::Covering(prefix),
                     Match::MoreSpecific => PrefixMatch::MoreSpecific(prefix),
-                },
-            );
-            return Ok(Search { prefix, ..Search::default() });
+                });
         }
-        match (typed::asn(text), typed::community(text)) {
-            (Ok(asn), _) => Ok(Search { asn: Some(asn), ..Search::default() }),
-            (_, Ok(community)) => Ok(Search { community: Some(community), ..Search::default() }),
-            _ => Err(BadParameter::Search),
+        if let Some(other) = parsed("community", &self.community, Search::of_community)? {
+            if search.community.is_some() || search.community_pattern.is_some() {
+                return Err(BadParameter::TwoCommunities);
+            }
+            (search.community, search.community_pattern) = (other.community, other.community_pattern);
         }
+        Ok(Search {
+            as_path: parsed("as_path", &self.as_path, typed::as_path)?,
+            next_hop: parsed("next_hop", &self.next_hop, typed::address)?,
+            rd: parsed("rd", &self.rd, typed::rd)?,
+            ..search
+        })
     }
 
-    pub(super) fn prefix(&self) -> Result<ipnet::IpNet> {
-        let text = self.prefix.as_ref().ok_or(BadParameter::Missing("prefix"))?;
-        typed::prefix(text).map_err(|error| BadParameter::Mistyped("prefix", error))
+    pub(super) fn any_prefix(&self) -> Result<Option<IpNet>> {
+        parsed("prefix", &self.prefix, typed::prefix)
+    }
+
+    pub(super) fn prefix(&self) -> Result<IpNet> {
+        self.any_prefix()?.ok_or(BadParameter::Missing("prefix"))
     }
 
     /// It is not after `end`.

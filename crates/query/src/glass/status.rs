@@ -32,13 +32,25 @@ impl Parameters {
         })
     }
 
+    pub(super) fn routers(&self, at: Option<Timestamp>) -> Result<Select> {
+        let select = self.in_state(Question::Routers.unscoped(at).showing(Vec::new()))?;
+        self.arranged(select, &["router", "address", "sys_name", "software"])
+    }
+
     pub(super) fn peers(&self, at: Option<Timestamp>) -> Result<Select> {
-        let (from, state) =
-            (subquery(NAMED_PEERS, &[("at", &time(at))]), one_of("state", &self.state, &STATES)?);
-        Ok(Select {
-            conditions: Vec::from_iter(state.map(|state| Condition::Equals("state", state))),
-            ..Select::new(NamedPeers::at(at), from, Question::Peers.unscoped(at).order)
-        })
+        let from = subquery(NAMED_PEERS, &[("at", &time(at))]);
+        let select =
+            self.in_state(Select::new(NamedPeers::at(at), from, Question::Peers.unscoped(at).order))?;
+        self.arranged(
+            select,
+            &["router", "instance", "peer_address", "peer_name", "peer_asn", "peer_rd", "vrf"],
+        )
+    }
+
+    fn in_state(&self, mut select: Select) -> Result<Select> {
+        let state = one_of("state", &self.state, &STATES)?;
+        select.conditions.extend(state.map(|state| Condition::Equals("state", state)));
+        Ok(select)
     }
 }
 

@@ -7,6 +7,7 @@ use serde::Deserialize;
 use super::parameters::{BadParameter, Parameters, Result, one_of};
 use super::status::instances;
 use super::template::subquery;
+use crate::notes::Notes;
 use crate::question::Question;
 use crate::relations::{Gaps, Span, TableRows};
 use crate::scope::{Comparison, Page, Scope};
@@ -15,8 +16,7 @@ use crate::terms::{Condition, Term, columns, order, time};
 
 const SPAN: &str = include_str!("../../sql/page/span.sql");
 const GAPS: &str = include_str!("../../sql/page/gaps.sql");
-const PEER_TEXTS: &[&str] =
-    &["router", "instance", "peer_address", "peer_name", "peer_asn", "peer_rd", "vrf"];
+const POLICY: Question = Question::Diff { comparison: Comparison::Policy, prefix: None };
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -32,9 +32,11 @@ pub enum Topic {
     Stats,
     Policy,
     Attention,
+    Routers,
     Instances,
     Diff,
     Sources,
+    Top,
 }
 
 impl Parameters {
@@ -53,6 +55,11 @@ impl Parameters {
                 return Ok(select.within(&router, "", page));
             }
             Topic::Attention => return Ok(self.attention(&scope)?.within(&router, "", page)),
+            Topic::Routers => return Ok(self.routers(at)?.within(&router, "", page)),
+            Topic::Top => {
+                let top = Question::Top { since: self.since(at)?, by: self.by.unwrap_or_default() };
+                return Ok(top.select(&scope, page));
+            }
             Topic::Instances => {
                 return Ok(instances(at).within(&Scope { instance: scope.instance, ..router }, "", page));
             }
@@ -61,7 +68,7 @@ impl Parameters {
                     Question::Sources(self.any_prefix()?).select(&Scope { view: None, ..scope }, page);
                 return Ok(select.showing_all_but("prefix_addr", &[Term::PathStatusNames]));
             }
-            Topic::Peers => self.arranged(self.peers(at)?, PEER_TEXTS)?,
+            Topic::Peers => self.peers(at)?,
             Topic::Routes => Question::Routes(self.search()?)
                 .unscoped(at)
                 .showing_all_but("prefix_addr", &[Term::PathStatusNames]),
@@ -85,18 +92,33 @@ impl Parameters {
         Ok(select.within(&scope, "peer_address", page))
     }
 
-    fn any_prefix(&self) -> Result<Option<ipnet::IpNet>> {
-        self.prefix.as_ref().map(|_| self.prefix()).transpose()
+    /// Gathers what there is to say about the answer to `select`, for the topics that read tables.
+    pub fn noted(&self, topic: Topic, select: Select) -> Result<(Option<Notes>, Select)> {
+        let scope = self.scope()?;
+        let question = match topic {
+            Topic::Routes => Question::Routes(self.search()?),
+            Topic::Peers => Question::Peers,
+            Topic::Policy => POLICY,
+            Topic::Diff => self.comparison(scope.at)?,
+            Topic::Sources => Question::Sources(self.any_prefix()?),
+            _ => return Ok((None, select)),
+        };
+        let (notes, select) = Notes::of(&question, &scope, select);
+        Ok((Some(notes), select))
     }
 
-    fn diff(&self, at: Option<Timestamp>) -> Result<Select> {
+    fn comparison(&self, at: Option<Timestamp>) -> Result<Question> {
         let comparison = match (&self.from_instance, &self.to_instance) {
             (Some(from), Some(to)) => Comparison::Instances(from.clone(), to.clone()),
             (Some(_), None) => return Err(BadParameter::Missing("to_instance")),
             (None, Some(_)) => return Err(BadParameter::Missing("from_instance")),
             (None, None) => Comparison::Since(self.since(at)?),
         };
-        let mut select = Question::Diff { comparison, prefix: self.any_prefix()? }.unscoped(at);
+        Ok(Question::Diff { comparison, prefix: self.any_prefix()? })
+    }
+
+    fn diff(&self, at: Option<Timestamp>) -> Result<Select> {
+        let mut select = self.comparison(at)?.unscoped(at);
         let change = one_of("change", &self.change, &["added", "removed", "changed"])?;
         select.conditions.extend(change.map(|change| Condition::Equals("change", change)));
         Ok(select.showing_all_but("prefix_addr", &[]))
@@ -110,6 +132,5 @@ fn policy(at: Option<Timestamp>) -> Select {
     ];
     let order =
         order("-change rib afi safi rd prefix_addr prefix_len nlri path_id router instance peer_address");
-    Select { order, ..Question::Diff { comparison: Comparison::Policy, prefix: None }.unscoped(at) }
-        .showing(shown.concat())
+    Select { order, ..POLICY.unscoped(at) }.showing(shown.concat())
 }

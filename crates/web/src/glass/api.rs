@@ -73,6 +73,8 @@ pub(super) async fn answer(
     // One more row tells whether there is another page, or a download would be cut.
     let fetched = limit.map_or(u64::MAX, |limit| limit.saturating_add(format.is_none().into()));
     let select = parameters.select(topic, offset, fetched.min(MOST_DOWNLOAD_ROWS + 1)).map_err(bad)?;
+    let (notes, select) =
+        if format.is_none() { parameters.noted(topic, select).map_err(bad)? } else { (None, select) };
 
     let busy = || ApiError(StatusCode::SERVICE_UNAVAILABLE, "too many queries are waiting; try again".into());
     let _admitted = glass.admitted.try_acquire().map_err(|_| busy())?;
@@ -84,7 +86,12 @@ pub(super) async fn answer(
         let sql = select.sql();
         let rows = glass.engine.answer(select).map_err(failed)?;
         match format {
-            None => page(rows, sql, fetched - 1),
+            None => {
+                let (rows, more) = page(rows, fetched - 1)?;
+                let is_empty = rows.is_empty() && !more && offset == 0;
+                let notes = notes.map_or_else(Vec::new, |notes| notes.sentences(&glass.engine, is_empty));
+                Ok(Json(json!({ "sql": sql, "rows": rows, "more": more, "notes": notes })).into_response())
+            }
             Some(format) => download(rows, &name, format),
         }
     };
@@ -96,13 +103,14 @@ fn as_json(answer: Answer) -> (Vec<String>, impl Iterator<Item = Result<Vec<Valu
     (output::column_names(&fields), answer.map(move |row| Ok(output::row_to_json(row?, &fields))))
 }
 
-fn page(answer: Answer, sql: String, limit: u64) -> Result<Response, ApiError> {
+/// The rows, and whether there are more.
+fn page(answer: Answer, limit: u64) -> Result<(Vec<Map<String, Value>>, bool), ApiError> {
     let (columns, rows) = as_json(answer);
     let objects = rows.map(|row| Ok(columns.iter().cloned().zip(row.map_err(failed)?).collect()));
     let mut rows: Vec<Map<String, Value>> = objects.collect::<Result<_, _>>()?;
     let more = rows.len() as u64 > limit;
     rows.truncate(limit as usize);
-    Ok(Json(json!({ "sql": sql, "rows": rows, "more": more })).into_response())
+    Ok((rows, more))
 }
 
 fn download(answer: Answer, name: &str, format: Format) -> Result<Response, ApiError> {
