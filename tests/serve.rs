@@ -122,6 +122,18 @@ fn routers_and_peers_are_sorted_and_filtered_by_the_server() {
 }
 
 #[test]
+fn a_list_is_reused_only_when_the_request_allows_its_age() {
+    let (archive, server) = troubled_network();
+    let sessions = |more: &str| {
+        server.json(&format!("/api/v1/routers?sort=-sessions{more}"))["rows"][0]["sessions"].clone()
+    };
+    assert_eq!(sessions(""), 1);
+    let later = time("2026-03-02T00:00:00Z");
+    archive.past("b", later).end(later + 1, EndReason::Closed);
+    assert_eq!([sessions("&max_age=600"), sessions(""), sessions("&max_age=600")], [1, 2, 2]);
+}
+
+#[test]
 fn changes_and_route_filters_are_passed_on_and_an_empty_answer_says_why() {
     let network = troubled_network();
     let since = "since=2026-03-01T00:03";

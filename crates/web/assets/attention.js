@@ -37,7 +37,7 @@ function tiles(totals, settings) {
 /** @param {Context} context */
 export function attentionPanel({ query, span }) {
   const values = { ...pick(query, "router", "at"), since: chartWindow(span).since };
-  const empty = "No router is silent, no peer is down or has flapped in the slider's span, and no count differs from a router's.";
+  const empty = "Nothing: no silent router, no peer that is down or flapped in the slider's span, and no count that differs.";
   return panel({ title: "Needs attention", topic: "attention", values, empty, limit: 6 }, (rows, settings) =>
     html("div", {}, tiles(rows[0], settings), table(rows, [
       ["Problem", (row) => html("span", { class: `tag ${PROBLEMS[row.problem].tone}` }, row.problem)],

@@ -19,7 +19,7 @@ export function activityChart(bars, gaps, { since, until, at }, choose) {
   const most = Math.max(1, ...bars.flatMap((bar) => [bar.announcements, bar.withdrawals]));
   // A table dump would flatten all else on a linear scale.
   const height = (/** @type {number} */ routes) => ((bottom - top) * Math.log1p(routes)) / Math.log1p(most);
-  const chart = svg("svg", { class: "chart activity", width, height: bottom + 30, role: "img", "aria-label": "Updates over time" });
+  const chart = svg("svg", { class: "chart activity", width, height: bottom + 30, viewBox: `0 0 ${width} ${bottom + 30}`, role: "img", "aria-label": "Updates over time" });
 
   for (let level = 1; level <= most; level *= most > 1e6 ? 100 : 10) {
     const y = bottom - height(level);
@@ -48,7 +48,8 @@ export function activityChart(bars, gaps, { since, until, at }, choose) {
   }
   if (at != null) chart.append(svg("line", { class: "cursor", x1: x(at), x2: x(at), y1: 2, y2: bottom }));
   chart.addEventListener("click", (event) => {
-    const share = (event.clientX - chart.getBoundingClientRect().left - left) / room;
+    const box = chart.getBoundingClientRect();
+    const share = (((event.clientX - box.left) * width) / box.width - left) / room;
     if (share >= 0 && share <= 1) choose(since + share * (until - since));
   });
 

@@ -63,5 +63,5 @@ export function period(context, ...fields) {
   const lengths = Object.entries({ "15 min": 15, "1 h": 60, "6 h": 360, "24 h": 1440 });
   const presets = lengths.map(([name, minutes]) => html("a", { href: here({ since: before(minutes) }), name: `last-${minutes}` }, name));
   const filled = { ...context, query: new URLSearchParams({ ...Object.fromEntries(query), since, at: clock(span.at) }) };
-  return { since, controls: form(filled, [["since", "From", "03:12, 2h ago"], ["at", "To", "Latest"], ...fields], dim("The last"), ...presets) };
+  return { since, controls: form(filled, [["since", "From", "03:12, 2h ago"], ["at", "To", "Latest"], ...fields], html("span", { class: "bar" }, dim("The last"), ...presets)) };
 }

@@ -16,6 +16,8 @@ import { count, html, notice, url } from "./dom.js";
  */
 
 const PAGE_ROWS = 100;
+/** After so long, sorting or paging a list reads the archive again. */
+const FRESH_SECONDS = 120;
 let requests = new AbortController();
 
 /** Drops the requests of the view that is being left. */
@@ -94,7 +96,7 @@ export function panel(question, show) {
   const fields = tools(question, settings);
   const heading = html("div", { class: "bar" }, html("h2", {}, title), ...fields, html("span", { class: "bar exports" }, showSql, ...downloads));
   const section = html("section", { "data-topic": topic, "aria-label": title, tabindex: -1 }, heading, sql, notes, body, pager);
-  let [offset, loads] = [0, 0];
+  let [offset, loads, readAt] = [0, 0, -Infinity];
 
   /** @param {Values} changes */
   function change(changes) {
@@ -109,7 +111,11 @@ export function panel(question, show) {
     for (const link of downloads) link.href = url(`/api/v1/${topic}`, { ...values, ...chosen, format: link.text.toLowerCase() });
     section.ariaBusy = "true";
     try {
-      const answer = await ask(topic, { ...values, ...chosen, offset, limit });
+      // The server may reuse what it has read since this panel first asked, and nothing older.
+      const age = Math.floor((Date.now() - readAt) / 1000);
+      const isFresh = age >= 0 && age < FRESH_SECONDS;
+      if (!isFresh) readAt = Date.now();
+      const answer = await ask(topic, { ...values, ...chosen, offset, limit, max_age: isFresh ? age + 1 : null });
       const { rows, more } = answer;
       const isNarrowed = offset > 0 || Object.keys(chosen).some((name) => name !== "sort");
       const nothing = () => (isNarrowed ? html("p", { class: "notice", role: "status" }, "Nothing matches. ", reset) : notice(empty ?? ""));

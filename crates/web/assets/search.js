@@ -22,7 +22,7 @@ function routes(rows) {
     ["Next hop", (row) => row.next_hop],
     ["Pref", (row) => row.local_pref, "number"],
     ["MED", (row) => row.med, "number"],
-    ["AS path", (row) => html("div", {}, asPath(row), way(row)), "wide"],
+    ["AS path", (row) => html("span", {}, asPath(row), way(row)), "wide"],
     ["Status", status],
     ["Received", (row) => clock(row.received_at)],
   ], { details: routeDetails });

@@ -1,8 +1,8 @@
 SELECT
     router, instance,
-    count(DISTINCT peer) FILTER (peer_type <> 'loc-rib' AND state = 'up') AS peers_up,
-    count(DISTINCT peer) FILTER (peer_type <> 'loc-rib' AND state = 'down') AS peers_down,
-    count(DISTINCT peer) FILTER (peer_type <> 'loc-rib') AS peers,
+    count(DISTINCT peer) FILTER (state = 'up') AS peers_up,
+    count(DISTINCT peer) FILTER (state = 'down') AS peers_down,
+    count(DISTINCT peer) AS peers,
     list(DISTINCT vrf ORDER BY vrf) FILTER (vrf IS NOT NULL) AS vrfs,
     sum(routes) FILTER (rib = 'in-pre')::BIGINT AS in_pre,
     sum(routes) FILTER (rib = 'in-post')::BIGINT AS in_post,

@@ -10,3 +10,5 @@ mod topic;
 
 pub use parameters::{BadParameter, Parameters};
 pub use topic::Topic;
+
+pub use crate::relations::RecentLists;

@@ -44,6 +44,7 @@ pub struct Parameters {
     pub(super) filter: Option<String>,
     pub(super) sort: Option<String>,
     pub(super) by: Option<TopBy>,
+    pub(super) max_age: Option<String>,
     as_path: Option<String>,
     community: Option<String>,
     next_hop: Option<String>,
@@ -62,6 +63,8 @@ pub enum BadParameter {
     TwoCommunities,
     #[error("{}: expected one of {}", .0, .1.join(", "))]
     Choice(&'static str, Vec<String>),
+    #[error("max_age: expected a number of seconds")]
+    MaxAge,
     #[error("since: expected a time before the other")]
     Backwards,
 }

@@ -1,11 +1,13 @@
 //! The questions about the state of routers, instances and peers.
 
+use std::time::Duration;
+
 use jiff::Timestamp;
 
-use super::parameters::{Parameters, Result, one_of, when};
+use super::parameters::{BadParameter, Parameters, Result, one_of, when};
 use super::template::subquery;
 use crate::question::Question;
-use crate::relations::{Attention, Instances, NamedPeers, PEER_KEY};
+use crate::relations::{Attention, Instances, NamedPeers, PEER_KEY, RecentLists};
 use crate::scope::Scope;
 use crate::select::Select;
 use crate::terms::{Condition, order, time};
@@ -16,7 +18,7 @@ const NAMED_PEERS: &str = include_str!("../../sql/page/named_peers.sql");
 const STATES: [&str; 4] = ["up", "down", "unknown", "unmonitored"];
 
 impl Parameters {
-    pub(super) fn attention(&self, scope: &Scope) -> Result<Select> {
+    pub(super) fn attention(&self, scope: &Scope, recent: &RecentLists) -> Result<Select> {
         let since = when("since", &self.since)?.unwrap_or(Timestamp::UNIX_EPOCH);
         // The totals are those of the chosen router, so the SQL narrows to it before it counts.
         let routers =
@@ -28,23 +30,38 @@ impl Parameters {
         let problem = one_of("problem", &self.problem, &Attention::PROBLEMS)?;
         Ok(Select {
             conditions: Vec::from_iter(problem.map(|problem| Condition::Equals("problem", problem))),
-            ..Select::new(Attention::new(since, scope.at), from, order)
+            ..Select::new(
+                Attention::new(self.reusing(named_peers(scope.at), recent)?.relation, since, scope.at),
+                from,
+                order,
+            )
         })
     }
 
-    pub(super) fn routers(&self, at: Option<Timestamp>) -> Result<Select> {
-        let select = self.in_state(Question::Routers.unscoped(at).showing(Vec::new()))?;
+    pub(super) fn routers(&self, at: Option<Timestamp>, recent: &RecentLists) -> Result<Select> {
+        let select =
+            self.in_state(self.reusing(Question::Routers.unscoped(at).showing(Vec::new()), recent)?)?;
         self.arranged(select, &["router", "address", "sys_name", "software"])
     }
 
-    pub(super) fn peers(&self, at: Option<Timestamp>) -> Result<Select> {
-        let from = subquery(NAMED_PEERS, &[("at", &time(at))]);
-        let select =
-            self.in_state(Select::new(NamedPeers::at(at), from, Question::Peers.unscoped(at).order))?;
+    pub(super) fn peers(&self, at: Option<Timestamp>, recent: &RecentLists) -> Result<Select> {
+        let select = self.in_state(self.reusing(named_peers(at), recent)?)?;
         self.arranged(
             select,
             &["router", "instance", "peer_address", "peer_name", "peer_asn", "peer_rd", "vrf"],
         )
+    }
+
+    /// A list that is narrowed to a router, an instance or a peer reads little, and so is read afresh.
+    fn reusing(&self, select: Select, recent: &RecentLists) -> Result<Select> {
+        let seconds = self.max_age.as_deref().map_or(Ok(0), str::parse).map_err(|_| BadParameter::MaxAge)?;
+        if [&self.router, &self.instance, &self.peer].iter().any(|name| name.is_some()) {
+            return Ok(select);
+        }
+        Ok(Select {
+            relation: recent.reusing(select.relation, &select.from, Duration::from_secs(seconds)),
+            ..select
+        })
     }
 
     fn in_state(&self, mut select: Select) -> Result<Select> {
@@ -52,6 +69,11 @@ impl Parameters {
         select.conditions.extend(state.map(|state| Condition::Equals("state", state)));
         Ok(select)
     }
+}
+
+fn named_peers(at: Option<Timestamp>) -> Select {
+    let from = subquery(NAMED_PEERS, &[("at", &time(at))]);
+    Select::new(NamedPeers::at(at), from, Question::Peers.unscoped(at).order)
 }
 
 pub(super) fn instances(at: Option<Timestamp>) -> Select {

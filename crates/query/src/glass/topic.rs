@@ -9,7 +9,7 @@ use super::status::instances;
 use super::template::subquery;
 use crate::notes::Notes;
 use crate::question::Question;
-use crate::relations::{Gaps, Span, TableRows};
+use crate::relations::{Gaps, RecentLists, Span, TableRows};
 use crate::scope::{Comparison, Page, Scope};
 use crate::select::Select;
 use crate::terms::{Condition, Term, columns, order, time};
@@ -40,7 +40,7 @@ pub enum Topic {
 }
 
 impl Parameters {
-    pub fn select(&self, topic: Topic, offset: u64, limit: u64) -> Result<Select> {
+    pub fn select(&self, topic: Topic, offset: u64, limit: u64, recent: &RecentLists) -> Result<Select> {
         let (mut scope, page) = (self.scope()?, Page { offset, limit: Some(limit), all_columns: false });
         let at = scope.at;
         let router = Scope { router: scope.router.clone(), ..Scope::default() };
@@ -54,8 +54,8 @@ impl Parameters {
                 let select = Select::new(Gaps, subquery(GAPS, &[]), order("-since router"));
                 return Ok(select.within(&router, "", page));
             }
-            Topic::Attention => return Ok(self.attention(&scope)?.within(&router, "", page)),
-            Topic::Routers => return Ok(self.routers(at)?.within(&router, "", page)),
+            Topic::Attention => return Ok(self.attention(&scope, recent)?.within(&router, "", page)),
+            Topic::Routers => return Ok(self.routers(at, recent)?.within(&router, "", page)),
             Topic::Top => {
                 let top = Question::Top { since: self.since(at)?, by: self.by.unwrap_or_default() };
                 return Ok(top.select(&scope, page));
@@ -68,7 +68,7 @@ impl Parameters {
                     Question::Sources(self.any_prefix()?).select(&Scope { view: None, ..scope }, page);
                 return Ok(select.showing_all_but("prefix_addr", &[Term::PathStatusNames]));
             }
-            Topic::Peers => self.peers(at)?,
+            Topic::Peers => self.peers(at, recent)?,
             Topic::Routes => Question::Routes(self.search()?)
                 .unscoped(at)
                 .showing_all_but("prefix_addr", &[Term::PathStatusNames]),

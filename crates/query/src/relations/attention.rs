@@ -10,14 +10,15 @@ use bmplake_tables::Value;
 use jiff::Timestamp;
 
 use super::derived::{PEER_KEY, rows_of};
-use super::peer_status::PeerStatus;
 use crate::error::Result;
-use crate::relation::{Emit, Relation, Request, field};
+use crate::relation::{Emit, Relation, Request, check_is_kept, field};
 
 const DETAILS: [&str; 6] = ["since", "flaps", "last_reason", "rib", "routes", "router_gauge"];
 
 pub(crate) struct Attention {
-    peers: PeerStatus,
+    /// It has the columns of `peer_status` at `at`.
+    peers: Box<dyn Relation>,
+    at: Option<Timestamp>,
     /// A peer that is up has flapped if it went down at this time or later.
     since: Timestamp,
     /// Every row has the totals, so none is given before all routers are read.
@@ -28,8 +29,8 @@ impl Attention {
     /// The most urgent first.
     pub(crate) const PROBLEMS: [&str; 4] = ["silent", "down", "flapped", "count"];
 
-    pub(crate) fn new(since: Timestamp, at: Option<Timestamp>) -> Self {
-        Self { peers: PeerStatus { at }, since, found: Mutex::default() }
+    pub(crate) fn new(peers: Box<dyn Relation>, since: Timestamp, at: Option<Timestamp>) -> Self {
+        Self { peers, at, since, found: Mutex::default() }
     }
 
     fn problems(&self, router: &Router, request: &Request) -> Result<Vec<Vec<Value>>> {
@@ -37,17 +38,25 @@ impl Attention {
             let head = [problem.into(), router.name.as_str().into()];
             Vec::from_iter(head.iter().chain(peer).chain(details).cloned())
         };
-        let (sessions, none) = (request.tables(router, self.peers.at)?.sessions, &Value::Null);
+        check_is_kept(router, self.at)?;
+        let (until, none) = (self.at.map_or(i64::MAX, Timestamp::as_microsecond), &Value::Null);
+        let sessions = Vec::from_iter(router.sessions()?.values().filter_map(|session| session.at(until)));
         // What a silent router last said of its peers may no longer hold.
-        if sessions.values().all(|session| !session.is_open()) {
-            let since = sessions.values().filter_map(|session| session.ended_at).max();
+        if sessions.iter().all(|session| !session.is_open()) {
+            let since = sessions.iter().filter_map(|session| session.ended_at).max();
             let peer = PEER_KEY.map(|_| Value::Null);
             let silent = |since: i64| row("silent", &peer, [&since.into(), none, none, none, none, none]);
             return Ok(Vec::from_iter(since.map(silent)));
         }
+        // Counting routes takes longest, and shows nothing where there is neither a gauge nor a reset.
+        if router.inputs(Dataset::STATS)?.next().is_none()
+            && !router.events(|_| true, until)?.iter().any(|event| event.is_reset())
+        {
+            return Ok(Vec::new());
+        }
         let columns = [&PEER_KEY[..], &DETAILS, &["state", "last_down_at", "gauge_at"]].concat();
         let mut problems = Vec::new();
-        for status in rows_of(&self.peers, router, request, &columns)? {
+        for status in rows_of(&*self.peers, router, request, &columns)? {
             let (peer, get) = (&status[..PEER_KEY.len()], by_name(&columns, &status));
             let reset = |problem, time| {
                 row(problem, peer, [get(time), get("flaps"), get("last_reason"), none, none, none])

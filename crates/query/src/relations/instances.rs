@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use arrow_schema::{DataType, Field};
 use bmplake_catalog::Dataset;
-use bmplake_rib::rule::LOC_RIB;
 use bmplake_rib::{Router, by_name};
 use bmplake_tables::Value;
 use jiff::Timestamp;
@@ -26,7 +25,7 @@ impl Instances {
 
 #[derive(Default)]
 struct Totals<'a> {
-    /// Each peer's key and state. A Loc-RIB is no peer.
+    /// Each peer's key and state.
     peers: BTreeMap<&'a [Value], &'a Value>,
     vrfs: BTreeSet<&'a str>,
     routes: BTreeMap<&'a str, i64>,
@@ -59,9 +58,7 @@ impl Relation for Instances {
         for status in &statuses {
             let get = by_name(&columns, status);
             let totals = instances.entry(get("instance")).or_default();
-            if get("peer_type").text() != Some(LOC_RIB) {
-                totals.peers.insert(&status[..PEER_KEY.len()], get("state"));
-            }
+            totals.peers.insert(&status[..PEER_KEY.len()], get("state"));
             totals.vrfs.extend(get("vrf").text());
             if let Some((view, routes)) = get("rib").text().zip(get("routes").number()) {
                 *totals.routes.entry(view).or_default() += routes;

@@ -72,7 +72,8 @@ pub(super) async fn answer(
     let parameters: Parameters = serde_json::from_value(json!(given)).map_err(bad)?;
     // One more row tells whether there is another page, or a download would be cut.
     let fetched = limit.map_or(u64::MAX, |limit| limit.saturating_add(format.is_none().into()));
-    let select = parameters.select(topic, offset, fetched.min(MOST_DOWNLOAD_ROWS + 1)).map_err(bad)?;
+    let select =
+        parameters.select(topic, offset, fetched.min(MOST_DOWNLOAD_ROWS + 1), &glass.recent).map_err(bad)?;
     let (notes, select) =
         if format.is_none() { parameters.noted(topic, select).map_err(bad)? } else { (None, select) };
 

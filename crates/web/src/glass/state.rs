@@ -1,10 +1,11 @@
-//! What all requests share: the engine, the allowed host names and the limits on queries.
+//! What all requests share: the engine, recent lists, the allowed host names and the limits on queries.
 
 use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::http::uri::Authority;
 use bmplake_query::Engine;
+use bmplake_query::glass::RecentLists;
 use tokio::sync::Semaphore;
 
 /// How many requests may wait for each query that may run.
@@ -12,6 +13,7 @@ const WAITING: usize = 8;
 
 pub(super) struct GlassState {
     pub(super) engine: Engine,
+    pub(super) recent: RecentLists,
     address: IpAddr,
     host_names: Vec<String>,
     pub(super) admitted: Semaphore,
@@ -22,7 +24,7 @@ impl GlassState {
     pub(super) fn new(engine: Engine, address: IpAddr, host_names: Vec<String>, queries: usize) -> Self {
         let (admitted, running) =
             (Semaphore::new(queries * (1 + WAITING)), Arc::new(Semaphore::new(queries)));
-        Self { engine, address, host_names, admitted, running }
+        Self { engine, recent: RecentLists::default(), address, host_names, admitted, running }
     }
 
     /// Another site's name may be made to resolve to this address, and its scripts could then read the archive.
