@@ -90,7 +90,7 @@ def overview(page: Browser) -> None:
     page.shows(
         "the chart marks the gap",
         ".gap title",
-        r"No session from .*: 2025-03-01 01:5\S+ to 2025-03-01 02:30:00",
+        r"No session from .*: 2025-03-01 02:00:00 to 2025-03-01 02:30:00",
     )
     page.shows("the chart marks the flap", "g:has(.flap) title", "1 peers down")
     if "BMPLAKE_SCREENSHOTS" not in os.environ:
