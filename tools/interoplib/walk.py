@@ -127,7 +127,9 @@ def keyboard(page: Browser) -> None:
 
 
 def drafts(page: Browser) -> None:
-    page.open(f"/?router=pe-1&{AT}")
+    page.open(f"/?{AT}")
+    page.shows("the overview counts the routers", ".heading", "4 routers")
+    page.type("[name=router]", "pe-1")
     cards = [
         r"blue\s+Peers\s+1 of 1 up\s+Routes, in-pre\s+2",
         r"red\s+Peers\s+1 of 1 up\s+Routes, in-pre\s+1",

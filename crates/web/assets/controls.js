@@ -24,8 +24,8 @@ export function chooser({ query, go }, name, all, choices) {
 }
 
 /** A field that suggests names, since nobody can scroll through thousands. @param {Context} context */
-function routerField({ query, span, go }) {
-  const field = html("input", { name: "router", list: "routers", "aria-label": "router", placeholder: "All routers", value: query.get("router"), autocomplete: "off" });
+export function routerField({ query, span, go }, placeholder = "All routers") {
+  const field = html("input", { name: "router", list: "routers", "aria-label": "router", placeholder, value: query.get("router"), autocomplete: "off" });
   field.onchange = () => go(here({ router: field.value.trim() }));
   return html("span", {}, field, html("datalist", { id: "routers" }, ...span.routers.map((value) => html("option", { value }))));
 }

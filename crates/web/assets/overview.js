@@ -2,7 +2,7 @@
 
 import { attentionPanel } from "./attention.js";
 import { activityChart, chartWindow } from "./charts.js";
-import { heading } from "./controls.js";
+import { heading, routerField } from "./controls.js";
 import { clock, count, counted, dim, here, html, instanceLink, link, pick, routerLink, timeAgo, toned } from "./dom.js";
 import { ask, panel } from "./panel.js";
 import { table } from "./table.js";
@@ -47,7 +47,7 @@ export function activityPanel({ query, span, go }) {
 export function overview(context) {
   const { query, span } = context;
   return [
-    heading([], "Overview", dim(counted(span.routers.length, "router"))),
+    heading([], "Overview", dim(counted(span.routers.length, "router")), routerField(context, "Go to a router")),
     attentionPanel(context),
     panel({
       title: "Routers", topic: "routers", values: pick(query, "at"), empty: "No router had connected by this time.", limit: 15,
