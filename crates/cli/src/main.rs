@@ -31,6 +31,7 @@ struct Cli {
 
 fn main() -> ExitCode {
     panics::end_the_process();
+    memory::keep_freed_contexts();
     let Cli { global, command } = Cli::parse();
     match command.run(&global, Cli::command) {
         Ok(()) => ExitCode::SUCCESS,

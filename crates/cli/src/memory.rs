@@ -23,6 +23,23 @@ unsafe extern "C" {
     safe fn mi_collect(force: bool);
 }
 
+/// Reading a column makes a zstd context with the C library's allocator, which would give each back to the kernel.
+/// That was half the cost of a question about thousands of routers.
+pub(crate) fn keep_freed_contexts() {
+    #[cfg(target_env = "gnu")]
+    {
+        // SAFETY: this is its declaration in malloc.h, and it takes the allocator's lock.
+        #[expect(unsafe_code, reason = "the standard library does not wrap it")]
+        unsafe extern "C" {
+            safe fn mallopt(parameter: i32, value: i32) -> i32;
+        }
+        const M_TRIM_THRESHOLD: i32 = -1;
+        const M_MMAP_THRESHOLD: i32 = -3;
+        mallopt(M_TRIM_THRESHOLD, 16 << 20);
+        mallopt(M_MMAP_THRESHOLD, 1 << 20);
+    }
+}
+
 /// From now on, gives freed memory back to the kernel whenever the process outgrows `budget`.
 pub(crate) fn release_beyond(budget: usize) -> io::Result<()> {
     let status = File::open("/proc/self/status")?;

@@ -34,7 +34,7 @@ fn twin_instances(router: &mut Router) {
 fn interface_peers(router: &mut Router) {
     for (interface, prefix) in [(1, "2001:db8:a::/48"), (2, "2001:db8:b::/48")] {
         let peer = Peer::new("fe80::1", 64503).on_interface(interface);
-        router.up(&peer, &[]);
+        router.up(&peer, &[Tlv::admin_label(&format!("Ethernet{interface}"))]);
         router.announce(&peer, &[prefix], &Attributes::new(&[64503], "fe80::1"), &[]);
         router.end_of_rib(&peer, Family::IPV6, &[]);
     }

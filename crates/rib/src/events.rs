@@ -67,7 +67,7 @@ impl Router {
                 continue;
             }
             for group in input.source()?.groups() {
-                let columns = group.read(&names, &group.all_rows())?;
+                let columns = self.memo.columns(input, group, &names)?;
                 for row in 0..group.rows() {
                     let values: Vec<_> = columns.iter().map(|cells| cells.value(row)).collect();
                     let row = by_name(&names, &values);

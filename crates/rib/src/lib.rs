@@ -14,6 +14,7 @@ mod events;
 mod fetch;
 mod input;
 mod keys;
+mod memo;
 mod merge;
 mod names;
 mod order;

@@ -9,6 +9,7 @@ use uuid::Uuid;
 
 use crate::input::Input;
 use crate::keys::Part;
+use crate::memo::Memo;
 use crate::names::Names;
 
 pub struct Router {
@@ -18,6 +19,8 @@ pub struct Router {
     /// The open sessions of dead collectors, and how far those collectors' data is complete.
     pub(crate) abandoned: Arc<BTreeMap<Uuid, i64>>,
     names: Mutex<Names>,
+    /// One question asks for them several times.
+    pub(crate) memo: Memo,
 }
 
 impl Router {
@@ -26,7 +29,7 @@ impl Router {
         let inputs =
             files.entries().iter().enumerate().map(|(number, entry)| Input::of_file(number, &files, entry));
         let (inputs, abandoned, names) = (inputs.collect(), Arc::default(), Mutex::default());
-        Self { name: files.router.name(), files, inputs, abandoned, names }
+        Self { name: files.router.name(), files, inputs, abandoned, names, memo: Memo::default() }
     }
 
     /// Adds a file that upkeep has just written, so that the next can build on it.

@@ -10,6 +10,18 @@ use uuid::Uuid;
 use crate::router::Router;
 use crate::rule::{PRECEDENCE, Rank, SILENT_ENDS};
 
+const COLUMNS: [&str; 9] = [
+    "session_id",
+    "event",
+    "received_at",
+    "reason",
+    "source_address",
+    "source_port",
+    "collector",
+    "sys_name",
+    "last_message_at",
+];
+
 #[derive(Clone, Debug, Default)]
 pub struct Session {
     pub id: Uuid,
@@ -83,18 +95,9 @@ impl Router {
         let mut sessions = BTreeMap::<Uuid, Session>::new();
         for input in self.inputs(Dataset::SESSIONS)? {
             for group in input.source()?.groups() {
-                let [ids, events, times, reasons, addresses, ports, collectors, names, last_messages] = group
-                    .columns([
-                        "session_id",
-                        "event",
-                        "received_at",
-                        "reason",
-                        "source_address",
-                        "source_port",
-                        "collector",
-                        "sys_name",
-                        "last_message_at",
-                    ])?;
+                let columns = self.memo.columns(input, group, &COLUMNS)?;
+                let [ids, events, times, reasons, addresses, ports, collectors, names, last_messages]: [_;
+                    COLUMNS.len()] = std::array::from_fn(|position| &columns[position]);
                 for row in 0..group.rows() {
                     let (id, time) =
                         (ids.session(row).unwrap_or_default(), times.time(row).unwrap_or_default());
