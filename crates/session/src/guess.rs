@@ -19,6 +19,10 @@ impl HabitKey {
         let rest = view << 2 | stated.map_or(0, |ids| 1 + u8::from(ids));
         Self(u32::from(family.afi) << 16 | u32::from(family.safi) << 8 | u32::from(rest))
     }
+
+    fn is_stated(self) -> bool {
+        self.0 & 3 != 0
+    }
 }
 
 /// What a peer has shown that it sends. Views are apart, as GoBGP has identifiers in only one.
@@ -83,7 +87,8 @@ pub(crate) fn guess(field: &Field, key: HabitKey, agreed: bool, habits: &mut Vec
         }
         (None, Some(other)) => (other, true, false),
         (Some(first), Some(other)) => match (first.oddness(field), other.oddness(field)) {
-            (own, others) if own >= others + CLEAR_MARGIN => (other, true, false),
+            // What a message says of itself is better evidence than how usual its routes look.
+            (own, others) if own >= others + CLEAR_MARGIN && !key.is_stated() => (other, true, false),
             (own, others) => (first, others >= own + CLEAR_MARGIN, others == 0 && first.summary.defaults > 0),
         },
     };
