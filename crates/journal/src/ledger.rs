@@ -109,12 +109,12 @@ mod tests {
         for (segment, position) in [(1, 0), (1, 4), (2, 8)] {
             ledger.note(segment, &Record::Data { session: SESSION, position, time: 0, bytes: b"four" });
         }
-        for (position, needed) in [(4, 1), (8, 2), (12, 3)] {
+        for (position, until_published, afterwards) in [(4, 1, Some(1)), (8, 1, Some(2)), (12, 2, None)] {
             ledger.note(3, &commit(position, Some(b"later")));
-            assert_eq!(ledger.oldest_needed(), Some(needed));
+            assert_eq!(ledger.oldest_needed(), Some(until_published));
+            ledger.published();
+            assert_eq!(ledger.oldest_needed(), afterwards);
         }
-        ledger.published();
-        assert_eq!(ledger.oldest_needed(), None);
         assert_eq!(ledger.stated_before(3).count(), 0);
         let restated: Vec<_> = ledger.stated_before(4).collect();
         assert_eq!(restated, [Record::Checkpoint { session: SESSION, state: b"later" }]);
