@@ -16,6 +16,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::Config;
 
+/// This path outlives an upgrade that replaces the program's file.
+pub(crate) const THIS_PROGRAM: &str = "/proc/self/exe";
 const TICK: Duration = Duration::from_secs(1);
 /// It yields to the collector, and still gets a third of a core that something else would fill.
 const NICENESS: i32 = 3;
@@ -123,8 +125,7 @@ impl Background {
 
 /// Returns its summary.
 fn run_child(archive: &Path, policy: Policy, routers: Option<&[Unmerged]>) -> io::Result<String> {
-    // This path outlives an upgrade that replaces the program's file.
-    let mut child = Command::new("/proc/self/exe")
+    let mut child = Command::new(THIS_PROGRAM)
         .args(["compact", "--background", &serde_json::to_string(&policy)?, "--archive"])
         .arg(archive)
         .args(routers.map(|_| "--tiers"))

@@ -9,6 +9,12 @@ pub(crate) enum LogFormat {
     Json,
 }
 
+impl LogFormat {
+    pub(crate) fn name(self) -> &'static str {
+        if self == Self::Json { "json" } else { "text" }
+    }
+}
+
 impl FromStr for LogFormat {
     type Err = String;
 

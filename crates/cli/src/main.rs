@@ -5,6 +5,7 @@
 mod background;
 mod commands;
 mod config;
+mod http;
 mod logging;
 mod memory;
 mod output;

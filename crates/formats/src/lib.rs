@@ -11,7 +11,7 @@ mod event;
 mod format;
 mod lookahead;
 pub mod mrt;
-mod openbmp;
+pub mod openbmp;
 mod recording;
 mod records;
 

@@ -2,7 +2,8 @@
 //!
 //! ```text
 //! | "OBMP" | 1 | 7 | header length (2) | message length (4) | flags | type | seconds (4) | microseconds (4)
-//! | collector hash (16) | name length (2) | name | router hash (16) | router address (16) | ...
+//! | collector hash (16) | name length (2) | name | router hash (16) | router address (16)
+//! | group length (2) | group | row count (4)
 //! ```
 
 use std::collections::BTreeMap;
@@ -13,16 +14,63 @@ use bmplake_session::EndReason;
 use bmplake_wire::frame::message_length;
 use bmplake_wire::{Error, Reader};
 
+use sha2::{Digest, Sha256};
+
 use crate::event::{Output, SECOND};
 use crate::recording::Recording;
 use crate::records::{LARGEST_RECORD, Records};
 
 pub(crate) const MAGIC: &[u8] = b"OBMP";
+const VERSION: [u8; 2] = [1, 7];
+/// Of a collector's name. A host's is no longer, and the header's length has only 16 bits.
+const LONGEST_NAME: usize = 255;
 const FIXED_BYTES: usize = 12;
 const FROM_ROUTER: u8 = 0x80;
 const IPV6: u8 = 0x40;
 const RAW_BMP: u8 = 12;
 const MAX_ROUTERS: usize = 100_000;
+
+/// What the frames of one session share.
+pub struct FrameWriter {
+    flags: u8,
+    /// The header from the collector's hash on.
+    names: Vec<u8>,
+}
+
+impl FrameWriter {
+    pub fn new(collector: &str, router: &str, address: Option<IpAddr>) -> Self {
+        let hash = |name: &str| Sha256::digest(name)[..16].to_vec();
+        let collector = &collector[..collector.floor_char_boundary(LONGEST_NAME)];
+        let (flags, mut octets) = match address.map(|address| address.to_canonical()) {
+            Some(IpAddr::V6(address)) => (FROM_ROUTER | IPV6, address.octets().to_vec()),
+            Some(IpAddr::V4(address)) => (FROM_ROUTER, address.octets().to_vec()),
+            None => (FROM_ROUTER, Vec::new()),
+        };
+        octets.resize(16, 0);
+        let (name_length, no_group, one_row) =
+            ((collector.len() as u16).to_be_bytes(), [0; 2], 1u32.to_be_bytes());
+        let names = [
+            &hash(collector)[..],
+            &name_length,
+            collector.as_bytes(),
+            &hash(router),
+            &octets,
+            &no_group,
+            &one_row,
+        ];
+        Self { flags, names: names.concat() }
+    }
+
+    /// Appends the frame of a message that came at this time, in Unix microseconds.
+    pub fn write(&self, out: &mut Vec<u8>, message: &[u8], at: i64) {
+        let time = [at.div_euclid(SECOND), at.rem_euclid(SECOND)].map(|part| (part as u32).to_be_bytes());
+        let head = [&[self.flags, RAW_BMP][..], time.as_flattened(), &self.names];
+        out.extend(MAGIC.iter().chain(&VERSION));
+        out.extend(((FIXED_BYTES + head.iter().map(|part| part.len()).sum::<usize>()) as u16).to_be_bytes());
+        out.extend((message.len() as u32).to_be_bytes());
+        head.into_iter().chain([message]).for_each(|part| out.extend_from_slice(part));
+    }
+}
 
 struct Frame<'a> {
     /// The router's address and hash, and the collector's hash. A router has a session with each collector.
@@ -45,7 +93,7 @@ fn parse(record: &[u8]) -> Result<Option<Frame<'_>>, Error> {
     let mut header =
         record.take(usize::from(u16::from_be_bytes([high, low])).saturating_sub(FIXED_BYTES), what)?;
     let &[flags, kind] = header.array(what)?;
-    if major != 1 || minor < 7 || flags & FROM_ROUTER == 0 || kind != RAW_BMP {
+    if major != VERSION[0] || minor < VERSION[1] || flags & FROM_ROUTER == 0 || kind != RAW_BMP {
         return Ok(None);
     }
     let at = i64::from(header.u32(what)?) * SECOND + i64::from(header.u32(what)?.min(999_999));

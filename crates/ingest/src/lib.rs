@@ -11,5 +11,5 @@ pub use bmplake_journal::threads::Throttle;
 pub use import::{Import, Importer, RouterImports};
 pub use store::{
     Backlog, Figures, Intake, LiveSession, Monitor, NewSession, Progress, Recorder, Store, StoreError,
-    StoreOptions, Summary, Unmerged, staged_sessions,
+    StoreOptions, Summary, Tap, Tapped, Unmerged, staged_sessions,
 };

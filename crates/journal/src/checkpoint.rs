@@ -22,6 +22,12 @@ pub struct Checkpoint {
 }
 
 impl Checkpoint {
+    /// The name that the next batch would be filed under.
+    pub fn router_name(&self) -> &[u8] {
+        let sys_name = self.session.sys_name().filter(|name| self.prefer_sys_name && !name.is_empty());
+        sys_name.unwrap_or(&self.origin.router)
+    }
+
     pub fn encode(&self) -> Vec<u8> {
         postcard::to_extend(self, vec![VERSION]).expect("a checkpoint holds only sized data")
     }

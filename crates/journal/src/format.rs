@@ -102,28 +102,36 @@ fn block_header(salt: u64, offset: u64, length: u64, payload_crc: u32) -> [u8; B
 
 /// The records of every intact block, in order. Torn and damaged blocks are passed over.
 pub fn read_segment(segment: &[u8]) -> Result<impl Iterator<Item = Record<'_>>, SegmentError> {
-    let salt = match read_header(segment) {
-        Some((VERSION, salt)) => salt,
-        Some((version, _)) => return Err(SegmentError::Version(version)),
+    let blocks = read_blocks(segment.get(PAGE..).unwrap_or_default(), read_salt(segment)?, PAGE as u64);
+    Ok(blocks.flat_map(|(payload, _)| records(payload)))
+}
+
+/// `start` is the segment's first bytes: more than its header page, if it has more.
+pub(crate) fn read_salt(start: &[u8]) -> Result<u64, SegmentError> {
+    match read_header(start) {
+        Some((VERSION, salt)) => Ok(salt),
+        Some((version, _)) => Err(SegmentError::Version(version)),
         // The header is synced before any block, so this is a crash while the segment was being made.
-        None if segment.len() <= PAGE => 0,
-        None => return Err(SegmentError::Header),
-    };
-    let mut offset = PAGE;
-    let payloads = std::iter::from_fn(move || {
-        while offset < segment.len() {
-            let block = read_block(segment, salt, offset);
-            offset +=
-                block.map_or(PAGE, |(payload, _)| (BLOCK_HEADER + payload.len()).next_multiple_of(PAGE));
+        None if start.len() <= PAGE => Ok(0),
+        None => Err(SegmentError::Header),
+    }
+}
+
+/// Each intact block's payload and the offset of the next. `bytes` are those from the offset `start` on.
+pub(crate) fn read_blocks(bytes: &[u8], salt: u64, start: u64) -> impl Iterator<Item = (&[u8], u64)> {
+    let mut at = 0;
+    std::iter::from_fn(move || {
+        while at < bytes.len() {
+            let block = read_block(&bytes[at..], salt, start + at as u64);
+            at += block.map_or(PAGE, |(payload, _)| (BLOCK_HEADER + payload.len()).next_multiple_of(PAGE));
             if let Some((payload, crc)) = block
                 && crc32fast::hash(payload) == crc
             {
-                return Some(payload);
+                return Some((payload, start + at as u64));
             }
         }
         None
-    });
-    Ok(payloads.flat_map(records))
+    })
 }
 
 fn read_header(segment: &[u8]) -> Option<(u32, u64)> {
@@ -133,13 +141,13 @@ fn read_header(segment: &[u8]) -> Option<(u32, u64)> {
     intact.then_some((u32::from_le_bytes(*version), u64::from_le_bytes(*salt)))
 }
 
-/// The payload and the CRC that it should have, if a block's header is at `offset`.
-fn read_block(segment: &[u8], salt: u64, offset: usize) -> Option<(&[u8], u32)> {
-    let (header, rest) = segment[offset..].split_first_chunk::<BLOCK_HEADER>()?;
+/// The payload and the CRC that it should have, if `bytes` start with the header of a block at `offset`.
+fn read_block(bytes: &[u8], salt: u64, offset: u64) -> Option<(&[u8], u32)> {
+    let (header, rest) = bytes.split_first_chunk::<BLOCK_HEADER>()?;
     let length = u64::from_le_bytes(*header.first_chunk()?);
     let crc = u32::from_le_bytes(*header[8..].first_chunk()?);
     let payload = rest.get(..usize::try_from(length).ok()?)?;
-    (*header == block_header(salt, offset as u64, length, crc)).then_some((payload, crc))
+    (*header == block_header(salt, offset, length, crc)).then_some((payload, crc))
 }
 
 #[cfg(test)]

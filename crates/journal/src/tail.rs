@@ -1,15 +1,14 @@
 //! Reads the journal while it grows, for the rows that are not in the tables yet.
 
 use std::collections::VecDeque;
-use std::fs::File;
-use std::io::{self, ErrorKind, Read};
+use std::io;
 
 use bmplake_session::{Batch, EndReason, Origin, Session};
 use foldhash::{HashMap, HashSet};
 use uuid::Uuid;
 
 use crate::checkpoint::Checkpoint;
-use crate::format::read_segment;
+use crate::reader::{SegmentReader, allowing_absence};
 use crate::record::{Commit, Record};
 use crate::segment::Segments;
 
@@ -37,7 +36,15 @@ impl Tails {
     /// Read it before the catalog: what the collector drops from it meanwhile is then in the tables.
     /// `is_wanted` is given each router's name.
     pub fn read(segments: &Segments, is_wanted: impl Fn(&[u8]) -> bool) -> io::Result<Self> {
-        let (mut tails, mut bytes, mut next) = (Self::default(), Vec::new(), 0);
+        Ok(Self::read_to_end(segments, is_wanted)?.0)
+    }
+
+    /// With the newest segment, as far as it was read.
+    pub(crate) fn read_to_end(
+        segments: &Segments,
+        is_wanted: impl Fn(&[u8]) -> bool,
+    ) -> io::Result<(Self, Option<SegmentReader>)> {
+        let (mut tails, mut bytes, mut next, mut newest) = (Self::default(), Vec::new(), 0, None);
         loop {
             let mut numbers = allowing_absence(segments.list())?.unwrap_or_default();
             numbers.retain(|&number| number >= next);
@@ -45,19 +52,20 @@ impl Tails {
             let mut has_lost_one = false;
             for number in numbers {
                 next = number + 1;
-                bytes.clear();
-                let read =
-                    File::open(segments.path(number)).and_then(|mut file| file.read_to_end(&mut bytes));
-                has_lost_one |= allowing_absence(read)?.is_none();
-                let records = read_segment(&bytes)
-                    .map_err(|error| io::Error::other(format!("segment {number}: {error}")))?;
-                records.for_each(|record| tails.note(record, &is_wanted));
+                newest = SegmentReader::open(segments, number)?;
+                match &mut newest {
+                    Some(segment) => segment
+                        .read(&mut bytes)?
+                        .into_iter()
+                        .for_each(|record| tails.note(record, &is_wanted)),
+                    None => has_lost_one = true,
+                }
             }
             if !has_lost_one {
                 tails
                     .sessions
                     .retain(|_, tail| tail.checkpoint(0).is_some_and(|own| is_wanted(&tail.router(own))));
-                return Ok(tails);
+                return Ok((tails, newest));
             }
         }
     }
@@ -107,10 +115,6 @@ impl Tails {
     }
 }
 
-fn allowing_absence<T>(result: io::Result<T>) -> io::Result<Option<T>> {
-    result.map(Some).or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(None) } else { Err(error) })
-}
-
 impl Tail {
     /// The latest that is not past the message `next_seq`, or else the first.
     fn checkpoint(&self, next_seq: i64) -> Option<Checkpoint> {
@@ -126,6 +130,19 @@ impl Tail {
             .or_else(|| Checkpoint::decode(self.states.first()?))
     }
 
+    /// Its oldest state, and all that follows that.
+    pub(crate) fn records(&self, session: Uuid) -> impl Iterator<Item = Record<'_>> {
+        let state = self.states.first().map(|state| Record::Checkpoint { session, state });
+        let reads = self.reads.iter().map(move |(position, time, bytes)| Record::Data {
+            session,
+            position: *position,
+            time: *time,
+            bytes,
+        });
+        let end = self.end.map(|(position, time, reason)| Record::End { session, position, time, reason });
+        state.into_iter().chain(reads).chain(end)
+    }
+
     /// The name that its rows will be filed under.
     pub fn router_name(&self) -> Vec<u8> {
         self.checkpoint(i64::MAX).map(|checkpoint| self.router(checkpoint)).unwrap_or_default()
@@ -138,8 +155,7 @@ impl Tail {
                 break;
             }
         }
-        let sys_name = session.sys_name().filter(|name| checkpoint.prefer_sys_name && !name.is_empty());
-        sys_name.map_or(checkpoint.origin.router, Vec::from)
+        checkpoint.router_name().into()
     }
 
     /// Up to the first hole.

@@ -35,6 +35,7 @@ mod sql;
 mod terms;
 pub mod typed;
 mod views;
+pub mod watch;
 
 pub use answer::Answer;
 pub use database::Database;

@@ -9,6 +9,7 @@ use crate::keys::{Peer, by_name};
 use crate::router::Router;
 use crate::rule::{CONNECTION, SPEAKER, UNATTRIBUTED, UNMONITORED, When, unless_zero};
 
+/// The columns of `peers` that a Peer Down's reason is told from.
 const REASON: [&str; 4] =
     ["down_reason", "notification_code_name", "notification_subcode_name", "shutdown_message"];
 const OWN: [&str; 11] = [
@@ -86,9 +87,14 @@ impl Router {
     }
 }
 
+/// Why a peer went down, from a row of `peers`. NULL for a Peer Up.
+pub fn down_reason(row: impl Fn(&str) -> Value) -> Value {
+    let reason = Vec::from_iter(REASON.iter().filter_map(|column| row(column).text().map(str::to_owned)));
+    (!reason.is_empty()).then(|| reason.join(": ")).into()
+}
+
 fn event_of<'a>(instance: &str, row: &impl Fn(&str) -> &'a Value) -> PeerEvent {
-    let (peer, reason) =
-        (Peer::of(instance, row), Vec::from_iter(REASON.iter().filter_map(|column| row(column).text())));
+    let peer = Peer::of(instance, row);
     PeerEvent {
         session: row("session_id").text().and_then(|id| id.parse().ok()).unwrap_or_default(),
         kind: match row("event").text() {
@@ -100,7 +106,7 @@ fn event_of<'a>(instance: &str, row: &impl Fn(&str) -> &'a Value) -> PeerEvent {
         time: row("received_at").number().unwrap_or_default(),
         router_time: row("router_time").clone(),
         vrf: row("vrf").clone(),
-        reason: Some(reason.join(": ")).filter(|reason| !reason.is_empty()).into(),
+        reason: down_reason(|column| row(column).clone()),
         is_configured: row("attribution").text() == Some("config"),
         ended_speaker: peer.speaker.clone(),
         peer,

@@ -35,7 +35,7 @@ pub use archive::Archive;
 pub use changes::{Change, ChangeFilter};
 pub use compare::{Difference, Sides};
 pub use counts::Count;
-pub use events::{EventKind, PeerEvent};
+pub use events::{EventKind, PeerEvent, down_reason};
 pub use fetch::Packed;
 pub use input::Input;
 pub use keys::{Part, Peer, by_name};

@@ -29,6 +29,8 @@ pub struct Counts {
     pub bytes: u64,
     /// Announcements and withdrawals.
     pub routes: u64,
+    /// Peer Ups, Peer Downs and End-of-RIBs.
+    pub events: u64,
     pub errors: u64,
     pub warnings: u64,
 }

@@ -12,13 +12,14 @@ pub mod read;
 #[cfg(test)]
 mod samples;
 mod schema;
+pub mod spelling;
 mod table;
 mod types;
 mod value;
 pub mod write;
 
 pub use contents::{Contents, SessionRows, Span, hull};
-pub use encode::{EncodeOptions, EncodedFile, Encoder};
+pub use encode::{EncodeOptions, EncodedFile, Encoder, RowBlock};
 pub use error::{At, FileError, Result};
 pub use schema::{FORMAT_VERSION, FORMAT_VERSION_KEY};
 pub use table::Table;

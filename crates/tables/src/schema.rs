@@ -24,6 +24,11 @@ impl Table {
         &COLUMNS[self as usize]
     }
 
+    /// A column's position in [`Self::columns`].
+    pub fn position(self, name: &str) -> Option<usize> {
+        self.columns().iter().position(|column| column.name == name)
+    }
+
     pub fn schema(self) -> SchemaRef {
         static SCHEMAS: LazyLock<[SchemaRef; 5]> = LazyLock::new(|| {
             Table::ALL.map(|table| {

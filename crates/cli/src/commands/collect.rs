@@ -76,8 +76,9 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
         tracing::warn!("cannot write views.sql: {error}");
     }
     let peers = peer_metrics::start(archive, config.peer_metrics, http.is_some(), store.monitor())?;
-    let http = http.map(|listener| monitoring::start(listener, store.monitor(), peers));
+    let http = http.map(|listener| monitoring::start(listener, store.monitor(), peers, config.watch));
     let http = http.transpose().context("cannot serve HTTP")?;
+    let feeds = super::feed::start(archive, &config.kafka, config.log_format).context("cannot feed Kafka")?;
     let running = collector.start(&store)?;
     let uploading = uploader.map(Uploader::start).transpose().context("cannot start uploading")?;
     if config.upkeep_interval.is_some()
@@ -110,6 +111,9 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     store.close();
     if let Some(uploading) = uploading {
         uploading.finish();
+    }
+    if let Some(feeds) = feeds {
+        feeds.finish();
     }
     tracing::info!("stopped, with everything written");
     Ok(())

@@ -5,6 +5,7 @@ mod collect;
 mod compact;
 mod demo;
 mod export;
+mod feed;
 mod import;
 mod manual;
 mod query;
@@ -13,6 +14,7 @@ mod replay;
 mod serve;
 mod status;
 mod upload;
+mod watch;
 
 use anyhow::Result;
 
@@ -24,6 +26,11 @@ pub(crate) enum Command {
     Collect(collect::Args),
     /// Show a running collector's sessions and their rates
     Status(status::Args),
+    /// Print route changes and peer events as a running collector reads them
+    Watch(watch::Args),
+    #[cfg(feature = "kafka")]
+    #[command(hide = true)]
+    FeedKafka,
     /// Merge small files, make table snapshots and apply retention, also beside a running collector
     Compact(compact::CompactArgs),
     /// Decode the raw bytes again under today's configuration
@@ -60,6 +67,9 @@ impl Command {
         match self {
             Self::Collect(args) => collect::run(args, config, global),
             Self::Status(args) => status::run(args, &config),
+            Self::Watch(args) => watch::run(args, &config),
+            #[cfg(feature = "kafka")]
+            Self::FeedKafka => feed::run(&config.archive),
             Self::Compact(args) => compact::compact(args, &config),
             Self::Rebuild(args) => compact::rebuild(args, &config),
             Self::Verify(args) => compact::verify(args, &config.archive),

@@ -139,8 +139,8 @@ pub(crate) struct PathFlags {
     next_hop: Option<IpAddr>,
 }
 
-#[derive(clap::Args)]
-pub(crate) struct Common {
+#[derive(Default, clap::Args)]
+pub(crate) struct ScopeFlags {
     /// Only this router
     #[arg(long, value_name = "NAME")]
     router: Option<String>,
@@ -156,6 +156,12 @@ pub(crate) struct Common {
     /// Only this VRF or table name
     #[arg(long, value_name = "NAME")]
     vrf: Option<String>,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Common {
+    #[command(flatten)]
+    scope: ScopeFlags,
     /// As of this time, such as '2026-12-21 03:12' (UTC) or '2h ago' [default: as last known]
     #[arg(long, value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
     at: Option<Timestamp>,
@@ -228,7 +234,7 @@ impl Command {
                 (Question::History { prefix, since }, common, empty)
             }
             Self::Routers { router, at, output } => {
-                let common = Common { router, instance: None, peer: None, view: None, vrf: None, at, output };
+                let common = Common { scope: ScopeFlags { router, ..ScopeFlags::default() }, at, output };
                 (Question::Routers, common, "No router had connected.")
             }
             Self::Peers { down: false, common } => (Question::Peers, common, "No peers match."),
@@ -264,7 +270,7 @@ impl Command {
 
 pub(crate) fn run(command: Command, archive: &Path) -> Result<()> {
     let (question, common, empty) = command.question()?;
-    let Common { router, instance, peer, view, vrf, at, output } = common;
+    let Common { scope: ScopeFlags { router, instance, peer, view, vrf }, at, output } = common;
     let scope = Scope { router, instance, peer, view, vrf, at };
     if let Question::History { since: Some(since), .. }
     | Question::Top { since, .. }

@@ -1,11 +1,11 @@
 //! `bmplake status`: a running collector's sessions.
 
 use std::collections::HashMap;
-use std::io::{Read, Write};
-use std::net::{SocketAddr, TcpStream};
+use std::io::Read;
+use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use arrow_schema::DataType::{self, Int64, Utf8};
 use arrow_schema::Field;
 use bmplake_tables::Value;
@@ -13,6 +13,7 @@ use bmplake_web::monitoring::{SESSIONS_PATH, Session, Sessions};
 
 use crate::config::Config;
 use crate::config::values::Endpoint;
+use crate::http;
 use crate::output::{self, Format};
 
 const WINDOW: Duration = Duration::from_secs(1);
@@ -43,14 +44,11 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, config: &Config) -> Result<()> {
-    let address = args.http.map(|endpoint| endpoint.0).or(config.http);
-    let address = address.context("the configuration turns HTTP off; give an address with --http")?;
-    let ask = || fetch(address).with_context(|| format!("no collector answers at {address} (see --http)"));
-
-    let before = ask()?;
+    let address = http::address(args.http, config)?;
+    let before = fetch(address)?;
     let start = Instant::now();
     std::thread::sleep(WINDOW);
-    let mut sessions = ask()?;
+    let mut sessions = fetch(address)?;
     let seconds = start.elapsed().as_secs_f64();
 
     let before: HashMap<_, _> = before.iter().map(|session| (&session.session_id, session)).collect();
@@ -77,14 +75,8 @@ pub(crate) fn run(args: Args, config: &Config) -> Result<()> {
     output::print(&COLUMNS.map(|(name, kind)| Field::new(name, kind, true)), rows, args.format)
 }
 
-/// An answer in HTTP/1.0 is never chunked, and ends with the connection.
 fn fetch(address: SocketAddr) -> Result<Vec<Session>> {
-    let mut stream = TcpStream::connect_timeout(&address, TIMEOUT)?;
-    stream.set_read_timeout(Some(TIMEOUT))?;
-    stream.write_all(format!("GET {SESSIONS_PATH} HTTP/1.0\r\nHost: {address}\r\n\r\n").as_bytes())?;
-    let mut answer = String::new();
-    stream.take(LARGEST_ANSWER).read_to_string(&mut answer)?;
-    let (head, body) = answer.split_once("\r\n\r\n").context("the answer is not HTTP")?;
-    ensure!(head.split(' ').nth(1) == Some("200"), "the server there has no {SESSIONS_PATH}");
-    Ok(serde_json::from_str::<Sessions>(body).context("the answer is no list of sessions")?.sessions)
+    let body = http::get(address, SESSIONS_PATH, TIMEOUT)?.take(LARGEST_ANSWER);
+    let answer = serde_json::from_reader::<_, Sessions>(body);
+    Ok(answer.with_context(|| format!("the answer from {address} is no list of sessions"))?.sessions)
 }

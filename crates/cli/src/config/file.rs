@@ -6,6 +6,7 @@ use toml::Spanned;
 
 use super::decoding::Decoding;
 use super::fault::Fault;
+use super::kafka::KafkaEntry;
 use super::resolved::Config;
 use super::transport::{ForwardEntry, ListenerEntry};
 use super::upload::Upload;
@@ -13,6 +14,7 @@ use super::values::{
     Address, Age, Count, HostName, Http, Interval, Io, Keepalive, MessageSize, Name, Network, Port, Quota,
     Schedule, Size, Text, Threads, UseSysName,
 };
+use super::watch::Watch;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -21,12 +23,14 @@ struct File {
     collector: Collector,
     decoding: Decoding,
     forward: Vec<ForwardEntry>,
+    kafka: Vec<KafkaEntry>,
     limits: Limits,
     listener: Vec<ListenerEntry>,
     metrics: Metrics,
     retention: Retention,
     router: Vec<RouterEntry>,
     upload: Option<Upload>,
+    watch: Watch,
 }
 
 #[derive(Default, Deserialize)]
@@ -99,11 +103,23 @@ struct RouterEntry {
 }
 
 pub(super) fn parse(text: &str) -> Result<Config, Fault> {
-    let File { archive, collector, decoding, forward, limits, listener, metrics, retention, router, upload } =
-        toml::from_str(text).map_err(|error| Fault {
-            span: error.span().unwrap_or_default(),
-            message: error.message().to_owned(),
-        })?;
+    let File {
+        archive,
+        collector,
+        decoding,
+        forward,
+        kafka,
+        limits,
+        listener,
+        metrics,
+        retention,
+        router,
+        upload,
+        watch,
+    } = toml::from_str(text).map_err(|error| Fault {
+        span: error.span().unwrap_or_default(),
+        message: error.message().to_owned(),
+    })?;
     let mut config = Config::default();
     let (store, settings) = (&mut config.store, &mut config.collector);
 
@@ -128,6 +144,8 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     set(&mut config.peer_metrics.interval, metrics.peer_interval, |interval| interval.0);
 
     config.upload = upload.map(Into::into).unwrap_or_default();
+    config.watch = watch.into();
+    kafka.into_iter().try_for_each(|entry| entry.add_to(&mut config.kafka, store.raw_routes))?;
 
     set(&mut settings.name, collector.name, |name| name.0);
     config.http_chosen = collector.http.is_some();

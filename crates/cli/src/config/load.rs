@@ -57,7 +57,8 @@ fn likely_cause(line: &str) -> Option<String> {
     } else if let Some(space) = line.split('#').next()?.chars().find(is_invisible) {
         Some(format!("it has the invisible character U+{:04X}", u32::from(space)))
     } else {
-        matches!(setting, "[router]" | "[listener]" | "[forward]").then(|| format!("write [{setting}]"))
+        matches!(setting, "[router]" | "[listener]" | "[forward]" | "[kafka]")
+            .then(|| format!("write [{setting}]"))
     }
 }
 

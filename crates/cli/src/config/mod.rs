@@ -4,12 +4,14 @@ mod decoding;
 mod fault;
 mod file;
 mod flags;
+mod kafka;
 mod load;
 mod resolved;
 mod restart;
 mod transport;
 mod upload;
 pub(crate) mod values;
+mod watch;
 
 pub(crate) use flags::Global;
 pub(crate) use resolved::Config;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use bmplake_collector::Settings;
 use bmplake_ingest::StoreOptions;
 use bmplake_upkeep::Retention;
-use bmplake_web::monitoring::PeerSettings;
+use bmplake_web::monitoring::{PeerSettings, WatchSettings};
 
 use crate::logging::LogFormat;
 
@@ -20,6 +20,8 @@ pub(crate) struct Config {
     /// Whether the user gave the address.
     pub(crate) http_chosen: bool,
     pub(crate) peer_metrics: PeerSettings,
+    pub(crate) watch: WatchSettings,
+    pub(crate) kafka: Vec<bmplake_sinks::kafka::Settings>,
     pub(crate) log_format: LogFormat,
     pub(crate) upkeep_interval: Option<Duration>,
     pub(crate) prefix_index: bool,
@@ -36,6 +38,8 @@ impl Default for Config {
             http: Some(bmplake_web::monitoring::DEFAULT_ADDRESS),
             http_chosen: false,
             peer_metrics: PeerSettings::default(),
+            watch: WatchSettings::default(),
+            kafka: Vec::new(),
             log_format: LogFormat::default(),
             upkeep_interval: Some(Duration::from_secs(3600)),
             prefix_index: true,

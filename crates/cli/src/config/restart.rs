@@ -27,6 +27,8 @@ impl Config {
             ("collector.log_format", self.log_format != new.log_format),
             ("[metrics]", self.peer_metrics != new.peer_metrics),
             ("[upload]", self.upload != new.upload),
+            ("[watch]", self.watch != new.watch),
+            ("[[kafka]]", self.kafka != new.kafka),
             ("[[listener]]", ours.listeners != theirs.listeners),
             ("[[forward]]", ours.forward != theirs.forward),
             ("router.dial", ours.dialled().ne(theirs.dialled())),

@@ -5,6 +5,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use bmplake_collector::{Backend, DnsName};
+use bmplake_sinks::kafka;
 use bmplake_sinks::upload::Checksums;
 use bmplake_wire::bmp::{Revision, TlvType};
 use ipnet::IpNet;
@@ -48,6 +49,28 @@ value!(Name(String), "some text", |text| (!text.is_empty()).then(|| text.to_owne
 
 value!(Count(usize), "a whole number from 1 to 1000000", |text| {
     text.parse().ok().filter(|count| (1..=1_000_000).contains(count))
+});
+
+value!(Readers(usize), "\"off\", or a number up to 1000", |text| {
+    unless_off(text, |text| text.parse().ok().filter(|&count| count <= 1000)).map(Option::unwrap_or_default)
+});
+
+value!(Broker(String), "a host and a port, such as \"kafka1.example.net:9092\"", |text| {
+    let (host, port) = text.rsplit_once(':')?;
+    let is_host = bmplake_sinks::upload::is_label(host) || text.parse::<SocketAddr>().is_ok();
+    (is_host && port.parse::<Port>().is_ok()).then(|| text.to_owned())
+});
+
+// It is also part of a file's name.
+value!(Topic(String), "up to 200 letters, digits, dots, dashes and underscores", |text| {
+    let is_plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
+    (is_plain && text.len() <= 200 && text.contains(|own| own != '.')).then(|| text.to_owned())
+});
+
+value!(KafkaFormat(kafka::Format), "\"openbmp\" or \"json\"", |text| {
+    [kafka::Format::OpenBmp, kafka::Format::Json]
+        .into_iter()
+        .find(|own| text.eq_ignore_ascii_case(own.name()))
 });
 
 value!(Threads(usize), "\"auto\" or a number from 1 to 1024", |text| match text.parse() {

@@ -1,5 +1,6 @@
 //! Prints rows on standard output, in the format that the user chose.
 
+pub(crate) mod change_line;
 mod table;
 pub(crate) mod terminal;
 

@@ -131,6 +131,7 @@ fn add_gain(sum: &mut Counts, before: &Counts, after: &Counts) {
     sum.messages += after.messages.saturating_sub(before.messages);
     sum.bytes += after.bytes.saturating_sub(before.bytes);
     sum.routes += after.routes.saturating_sub(before.routes);
+    sum.events += after.events.saturating_sub(before.events);
     sum.errors += after.errors.saturating_sub(before.errors);
     sum.warnings += after.warnings.saturating_sub(before.warnings);
 }

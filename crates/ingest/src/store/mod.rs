@@ -25,6 +25,7 @@ mod recorder;
 mod recording;
 mod recovery;
 mod shared;
+mod tap;
 #[cfg(test)]
 mod tests;
 mod undecoded;
@@ -39,3 +40,4 @@ pub use self::monitor::{Figures, Monitor};
 pub use self::options::StoreOptions;
 pub use self::recorder::{Intake, NewSession, Recorder, Summary};
 pub use self::recovery::Progress;
+pub use self::tap::{Tap, Tapped};

@@ -9,6 +9,7 @@ use bmplake_session::Counts;
 use super::live::LiveSession;
 use super::recording::Recordings;
 use super::shared::Shared;
+use super::tap::Tap;
 
 /// The state of a store at one moment.
 #[derive(Default)]
@@ -46,6 +47,11 @@ impl Monitor {
 
     pub fn sessions(&self) -> Vec<LiveSession> {
         self.recordings.all().iter().map(|recording| lock(recording).live()).collect()
+    }
+
+    /// `None` once the store is closed. Keep no more than one.
+    pub fn tap(&self) -> Option<Tap> {
+        Some(Tap::open(&self.shared.upgrade()?.tap))
     }
 
     /// Why writing is held up, if it is.

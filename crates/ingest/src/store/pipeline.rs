@@ -71,6 +71,7 @@ impl Pipeline {
             problems: Throttle::default(),
             backlog: Arc::default(),
             live: Arc::default(),
+            tap: Arc::default(),
         });
         let start_writer = |index| {
             let (shared, sealed, to_committer) = (Arc::clone(&shared), sealed.clone(), to_committer.clone());

@@ -12,6 +12,7 @@ use bmplake_session::{Batch, Session};
 use super::live::{LiveSession, Meter};
 use super::queue::Sealed;
 use super::shared::Shared;
+use super::tap::Tapped;
 use super::undecoded::Undecoded;
 
 /// Those of the sessions that have not ended.
@@ -66,6 +67,8 @@ pub(super) struct Recording {
     busy: bool,
     queued: Arc<()>,
     pub(super) meter: Meter,
+    /// The tap's listener that has all of its reads since its state.
+    in_step_with: Option<u64>,
 }
 
 impl Recording {
@@ -83,6 +86,7 @@ impl Recording {
             busy: false,
             queued,
             meter: Meter::default(),
+            in_step_with: None,
         };
         if recording.checkpoint.batches == 0 {
             let now = recording.checkpoint.started_at;
@@ -101,7 +105,7 @@ impl Recording {
         let Checkpoint { origin, started_at, .. } = &self.checkpoint;
         LiveSession {
             id: origin.session_id,
-            router: bmplake_catalog::router_value(router_name(&self.checkpoint)),
+            router: bmplake_catalog::router_value(self.checkpoint.router_name()),
             source: origin.source,
             started_at: *started_at,
             counts: self.meter.total,
@@ -115,6 +119,44 @@ impl Recording {
 
     /// Takes one read. Only a bad common header is an error.
     pub(super) fn feed(&mut self, bytes: &[u8], now: i64) -> Result<(), bmplake_wire::Error> {
+        match self.shared.tap.listener() {
+            None => self.decode(bytes, now),
+            Some(listener) => self.feed_tapped(listener, bytes, now),
+        }
+    }
+
+    #[cold]
+    fn feed_tapped(&mut self, listener: u64, bytes: &[u8], now: i64) -> Result<(), bmplake_wire::Error> {
+        let (session, is_in_step) =
+            (self.checkpoint.origin.session_id, self.in_step_with.take() == Some(listener));
+        if !self.shared.tap.has_room(is_in_step) {
+            let before = self.rows();
+            let result = self.decode(bytes, now);
+            let missed = self.rows() - before;
+            self.shared.tap.miss(missed);
+            return result;
+        }
+        if !is_in_step {
+            self.catch_up();
+            self.shared.tap.send(Tapped::State { session, state: self.checkpoint.encode() });
+        }
+        self.in_step_with = Some(listener);
+        self.shared.tap.send(Tapped::Read {
+            session,
+            position: self.position(),
+            time: now,
+            bytes: bytes.into(),
+        });
+        self.decode(bytes, now)
+    }
+
+    /// Those of `routes` and `peers`, so far.
+    fn rows(&mut self) -> u64 {
+        self.catch_up();
+        self.meter.total.routes + self.meter.total.events
+    }
+
+    fn decode(&mut self, bytes: &[u8], now: i64) -> Result<(), bmplake_wire::Error> {
         let is_between_messages = self.checkpoint.session.pending_bytes() == 0;
         let can_wait = self.opened.is_some() && self.batch.accepts(now) && is_between_messages;
         if can_wait && self.undecoded.push(bytes, now, self.longest_undecoded) {
@@ -160,7 +202,7 @@ impl Recording {
     }
 
     fn count_growth(&mut self) {
-        self.meter.update(&self.shared.live, router_name(&self.checkpoint), self.batch.parts());
+        self.meter.update(&self.shared.live, self.checkpoint.router_name(), self.batch.parts());
         let (held, full) = (self.batch.bytes().len(), self.shared.batch_bytes as usize);
         if (full / 8..full / 2).contains(&held) && self.shared.has_memory_to_spare() {
             // The read that fills a batch goes beyond its size.
@@ -179,7 +221,7 @@ impl Recording {
         }
         let checkpoint = &mut self.checkpoint;
         if checkpoint.prefer_sys_name {
-            checkpoint.origin.router = router_name(checkpoint).to_vec();
+            checkpoint.origin.router = checkpoint.router_name().to_vec();
             checkpoint.prefer_sys_name = false;
         }
         self.meter.next_batch();
@@ -207,15 +249,11 @@ impl Recording {
     }
 }
 
-/// The name that the open batch would be filed under.
-fn router_name(checkpoint: &Checkpoint) -> &[u8] {
-    let sys_name =
-        checkpoint.session.sys_name().filter(|name| checkpoint.prefer_sys_name && !name.is_empty());
-    sys_name.unwrap_or(&checkpoint.origin.router)
-}
-
 impl Drop for Recording {
     fn drop(&mut self) {
         self.shared.open_bytes.fetch_sub(self.charge.bytes(), Relaxed);
+        if self.shared.tap.listener().is_some() {
+            self.shared.tap.send(Tapped::End { session: self.checkpoint.origin.session_id });
+        }
     }
 }

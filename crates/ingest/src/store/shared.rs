@@ -15,6 +15,7 @@ use super::files::Files;
 use super::live::Live;
 use super::options::StoreOptions;
 use super::queue::{FlushRequest, Sealed};
+use super::tap::TapInlet;
 
 /// The journal's allowance is split into this many segments.
 pub(super) const SEGMENTS: u64 = 8;
@@ -46,6 +47,7 @@ pub(super) struct Shared {
     pub(super) problems: Throttle,
     pub(super) backlog: Arc<Backlog>,
     pub(super) live: Arc<Live>,
+    pub(super) tap: Arc<TapInlet>,
 }
 
 impl Shared {

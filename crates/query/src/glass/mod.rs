@@ -7,6 +7,7 @@ mod prefix;
 mod status;
 mod template;
 mod topic;
+mod watch;
 
 pub use parameters::{BadParameter, Parameters};
 pub use topic::Topic;

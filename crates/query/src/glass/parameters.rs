@@ -45,6 +45,8 @@ pub struct Parameters {
     pub(super) sort: Option<String>,
     pub(super) by: Option<TopBy>,
     pub(super) max_age: Option<String>,
+    r#as: Option<String>,
+    origin_as: Option<String>,
     as_path: Option<String>,
     community: Option<String>,
     next_hop: Option<String>,
@@ -61,6 +63,8 @@ pub enum BadParameter {
     Search(Mistyped),
     #[error("community: q is a community already")]
     TwoCommunities,
+    #[error("as: q is an AS already")]
+    TwoAsns,
     #[error("{}: expected one of {}", .0, .1.join(", "))]
     Choice(&'static str, Vec<String>),
     #[error("max_age: expected a number of seconds")]
@@ -137,7 +141,13 @@ impl Parameters {
             }
             (search.community, search.community_pattern) = (other.community, other.community_pattern);
         }
+        let asn = parsed("as", &self.r#as, typed::asn)?;
+        if asn.is_some() && search.asn.is_some() {
+            return Err(BadParameter::TwoAsns);
+        }
         Ok(Search {
+            asn: asn.or(search.asn),
+            origin_asn: parsed("origin_as", &self.origin_as, typed::asn)?,
             as_path: parsed("as_path", &self.as_path, typed::as_path)?,
             next_hop: parsed("next_hop", &self.next_hop, typed::address)?,
             rd: parsed("rd", &self.rd, typed::rd)?,

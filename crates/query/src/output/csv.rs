@@ -2,10 +2,8 @@
 
 use std::io::{self, Write};
 
+use bmplake_tables::spelling::{escape, json_text};
 use serde_json::Value;
-
-use super::escape::escape;
-use super::json;
 
 pub fn write<E: From<io::Error>>(
     columns: &[String],
@@ -19,7 +17,7 @@ pub fn write<E: From<io::Error>>(
     Ok(())
 }
 
-fn write_line(values: &[Value], out: &mut impl Write) -> io::Result<()> {
+pub fn write_line(values: &[Value], out: &mut impl Write) -> io::Result<()> {
     for (position, value) in values.iter().enumerate() {
         if position > 0 {
             out.write_all(b",")?;
@@ -33,7 +31,7 @@ fn write_line(values: &[Value], out: &mut impl Write) -> io::Result<()> {
                 write_field(&format!("'{}", escape(text)), out)?;
             }
             Value::String(text) => write_field(&escape(text), out)?,
-            other => write_field(&json::text(other), out)?,
+            other => write_field(&json_text(other), out)?,
         }
     }
     out.write_all(b"\n")

@@ -2,9 +2,6 @@
 
 pub mod arrow;
 pub mod csv;
-mod escape;
 pub mod json;
-mod spelling;
 
-pub use escape::{escape, escape_lines};
-pub use spelling::{column_names, row_to_json, to_text};
+pub use bmplake_tables::spelling::{column_names, escape, escape_lines, row_to_json, to_text};

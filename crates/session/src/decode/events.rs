@@ -177,6 +177,7 @@ impl<'a> Decoder<'a> {
         self.state.peers.forget_stranger(&subject.header, resolved.resolution.instance);
         let (tlvs, body) = (self.keep(resolved.part, tlvs), self.span(message.body.rest()));
         let (row_header, part) = self.enter(&resolved, message.router_time);
+        part.counts.events += 1;
         part.peers.push(PeerEvent { row_header, is_up, body, tlvs });
         Ok(resolved)
     }

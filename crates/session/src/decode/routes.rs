@@ -126,7 +126,10 @@ impl<'a> Decoder<'a> {
         part.counts.routes += u64::from(routes);
         if routes == 0 && self.error.is_none() {
             match update.end_of_rib() {
-                Some(family) => part.runs.push(blank(Layout { family, withdrawn: true, path_ids: false })),
+                Some(family) => {
+                    part.counts.events += 1;
+                    part.runs.push(blank(Layout { family, withdrawn: true, path_ids: false }));
+                }
                 None => self.warn(Warning::NoRoutes),
             }
         }

@@ -13,6 +13,7 @@ mod packing;
 mod pages;
 mod picked;
 mod plain;
+mod row_block;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -29,6 +30,7 @@ use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPrope
 use parquet::file::writer::SerializedFileWriter;
 
 pub(crate) use self::picked::{Layout, PickedEncoder};
+pub use self::row_block::RowBlock;
 use crate::Table;
 use crate::columns::{Cells, Columns};
 use crate::declarations::{self, Input};

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::{Request, State};
-use axum::http::uri::Authority;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
@@ -57,8 +56,7 @@ pub(super) fn routes(glass: GlassState) -> Router {
 }
 
 async fn guard(State(glass): State<Arc<GlassState>>, request: Request, next: Next) -> Response {
-    let host = request.headers().get(header::HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
-    if !host.is_some_and(|host| glass.is_own(&host)) {
+    if !glass.hosts.admit(request.headers()) {
         return (StatusCode::FORBIDDEN, "This host name is not allowed; see --allow-host.\n").into_response();
     }
     let mut response = next.run(request).await;

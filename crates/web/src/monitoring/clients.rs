@@ -3,11 +3,12 @@
 use std::io;
 use std::net::SocketAddr;
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use axum::serve::Listener;
+use axum::extract::connect_info::Connected;
+use axum::serve::{IncomingStream, Listener};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -35,7 +36,8 @@ impl Listener for Clients {
     async fn accept(&mut self) -> (Client, SocketAddr) {
         let permit = Arc::clone(&self.permits).acquire_owned().await.expect("the semaphore is never closed");
         let (stream, address) = Listener::accept(&mut self.listener).await;
-        (Client { stream, deadline: Box::pin(sleep(LIFETIME)), _permit: permit }, address)
+        let limits = Arc::new(Mutex::new(Some((Box::pin(sleep(LIFETIME)), permit))));
+        (Client { stream, connection: Connection { client: address, limits } }, address)
     }
 
     fn local_addr(&self) -> io::Result<SocketAddr> {
@@ -43,18 +45,39 @@ impl Listener for Clients {
     }
 }
 
+/// A connection's deadline and its place.
+type Limits = (Pin<Box<Sleep>>, OwnedSemaphorePermit);
+
+/// What a handler knows of its connection.
+#[derive(Clone)]
+pub(super) struct Connection {
+    pub(super) client: SocketAddr,
+    limits: Arc<Mutex<Option<Limits>>>,
+}
+
+impl Connection {
+    /// For a stream, which is limited by other means.
+    pub(super) fn keep_open(&self) {
+        *self.limits.lock().unwrap_or_else(PoisonError::into_inner) = None;
+    }
+}
+
+impl Connected<IncomingStream<'_, Clients>> for Connection {
+    fn connect_info(stream: IncomingStream<'_, Clients>) -> Self {
+        stream.io().connection.clone()
+    }
+}
+
 pub(super) struct Client {
     stream: TcpStream,
-    deadline: Pin<Box<Sleep>>,
-    _permit: OwnedSemaphorePermit,
+    connection: Connection,
 }
 
 impl Client {
     fn in_time(&mut self, context: &mut Context<'_>) -> io::Result<Pin<&mut TcpStream>> {
-        match self.deadline.as_mut().poll(context) {
-            Poll::Ready(()) => Err(io::ErrorKind::TimedOut.into()),
-            Poll::Pending => Ok(Pin::new(&mut self.stream)),
-        }
+        let mut limits = self.connection.limits.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_late = limits.as_mut().is_some_and(|(deadline, _)| deadline.as_mut().poll(context).is_ready());
+        if is_late { Err(io::ErrorKind::TimedOut.into()) } else { Ok(Pin::new(&mut self.stream)) }
     }
 }
 

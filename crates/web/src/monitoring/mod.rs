@@ -1,8 +1,9 @@
-//! A collector's HTTP address: `/metrics`, `/healthz` and `/api/v1/sessions`, served from a thread of their own.
+//! A collector's HTTP address: `/metrics`, `/healthz`, the sessions and the live stream, from a thread of their own.
 
 mod clients;
 mod metrics;
 mod peers;
+mod watch;
 
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4, TcpListener};
 use std::sync::Arc;
@@ -15,9 +16,12 @@ use axum::routing::get;
 use axum::{Json, Router, middleware};
 use bmplake_ingest::Monitor;
 use bmplake_query::output::escape_lines;
+use bmplake_sinks::watch::Hub;
 use serde::{Deserialize, Serialize};
 
 pub use self::peers::{PeerMetrics, PeerRow, PeerSettings};
+pub use self::watch::{MISSED, WATCH_PATH, WatchSettings};
+use crate::hosts::Hosts;
 
 pub const DEFAULT_ADDRESS: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 11020));
 pub const SESSIONS_PATH: &str = "/api/v1/sessions";
@@ -53,17 +57,27 @@ pub fn bind(address: Option<SocketAddr>, chosen: bool) -> Result<Option<TcpListe
 }
 
 /// Serves until the process ends.
-pub fn start(listener: TcpListener, monitor: Monitor, peers: Option<Arc<PeerMetrics>>) -> Result<SocketAddr> {
+pub fn start(
+    listener: TcpListener,
+    monitor: Monitor,
+    peers: Option<Arc<PeerMetrics>>,
+    watch: WatchSettings,
+) -> Result<SocketAddr> {
     let address = listener.local_addr()?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     listener.set_nonblocking(true)?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
+    let WatchSettings { readers, allow, allow_hosts } = watch;
+    let hosts = Hosts { address: address.ip(), names: allow_hosts };
+    let watch = Arc::new(watch::Watch { hub: Hub::new(monitor.clone(), readers), allow, hosts });
     let routes = Router::new()
         .route("/metrics", get(move |State(monitor)| metrics(monitor, peers.clone())))
         .route("/healthz", get(health))
         .route(SESSIONS_PATH, get(sessions))
+        .route(WATCH_PATH, get(watch::stream).with_state(watch))
         .layer(middleware::map_response(common_headers))
-        .with_state(monitor);
+        .with_state(monitor)
+        .into_make_service_with_connect_info::<clients::Connection>();
     let serve = async { axum::serve(clients::Clients::new(listener), routes).await };
     std::thread::Builder::new().name("http".into()).spawn(move || runtime.block_on(serve))?;
     Ok(address)

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 /// Whether a terminal would obey the character, or reorder the line for it.
-pub(super) fn is_control(character: char) -> bool {
+fn is_control(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
@@ -26,4 +26,13 @@ pub fn escape(text: &str) -> Cow<'_, str> {
 /// Spells control characters out, but keeps the line breaks.
 pub fn escape_lines(text: &str) -> String {
     text.split('\n').map(escape).collect::<Vec<_>>().join("\n")
+}
+
+/// JSON itself requires escapes only below U+0020.
+pub fn json_text(value: &serde_json::Value) -> String {
+    let mut json = value.to_string();
+    while let Some(control) = json.chars().find(|&character| is_control(character)) {
+        json = json.replace(control, &format!("\\u{:04x}", u32::from(control)));
+    }
+    json
 }

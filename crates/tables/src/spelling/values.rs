@@ -3,10 +3,10 @@
 use std::fmt::Write;
 
 use arrow_schema::{DataType, Field};
-use bmplake_catalog::layout::date_of;
-use bmplake_tables::Value;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
+
+use crate::value::Value;
 
 const SECOND: i64 = 1_000_000;
 const DAY: i64 = 86_400 * SECOND;
@@ -20,7 +20,7 @@ pub fn row_to_json(row: Vec<Value>, fields: &[Field]) -> Vec<serde_json::Value> 
     row.into_iter().zip(fields).map(|(value, field)| to_json(value, field.data_type())).collect()
 }
 
-fn to_json(value: Value, kind: &DataType) -> serde_json::Value {
+pub fn to_json(value: Value, kind: &DataType) -> serde_json::Value {
     match (value, kind) {
         (Value::Null, _) => serde_json::Value::Null,
         (Value::Bool(flag), _) => flag.into(),
@@ -52,10 +52,9 @@ pub fn to_text(value: &Value, kind: &DataType) -> String {
             text
         }),
         (Value::Number(time), DataType::Timestamp(..)) => {
-            let time = TimeZone::UTC.to_datetime(Timestamp::from_microsecond(*time).unwrap_or_default());
-            format!("{} {}+00", time.date(), time.time())
+            format!("{} {}+00", utc(*time).date(), utc(*time).time())
         }
-        (Value::Number(day), DataType::Date32) => date_of(*day).to_string(),
+        (Value::Number(day), DataType::Date32) => utc(day.saturating_mul(DAY)).date().to_string(),
         (Value::Number(length), DataType::Duration(_)) => interval(*length),
         (Value::Number(number), _) => number.to_string(),
         (Value::List(values), DataType::Struct(fields)) => {
@@ -70,6 +69,10 @@ pub fn to_text(value: &Value, kind: &DataType) -> String {
             format!("[{}]", Vec::from_iter(items.iter().map(|own| nested(own, kind))).join(", "))
         }
     }
+}
+
+fn utc(micros: i64) -> jiff::civil::DateTime {
+    TimeZone::UTC.to_datetime(Timestamp::from_microsecond(micros).unwrap_or_default())
 }
 
 /// Within a list or a struct, a text that could be misread is quoted.
