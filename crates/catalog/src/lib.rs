@@ -25,6 +25,7 @@ mod plan;
 mod publish;
 mod reconcile;
 pub mod retention;
+pub mod roas;
 mod staging;
 mod swap;
 mod tripwire;

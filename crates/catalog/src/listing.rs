@@ -109,7 +109,7 @@ impl Listing {
 }
 
 /// Only the spelling that a path made from the date has.
-fn date_of(name: &str) -> Option<Date> {
+pub(crate) fn date_of(name: &str) -> Option<Date> {
     let text = name.strip_prefix("date=")?;
     text.parse().ok().filter(|date: &Date| date.to_string() == text)
 }

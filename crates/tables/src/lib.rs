@@ -9,6 +9,7 @@ mod declarations;
 mod encode;
 mod error;
 pub mod read;
+pub mod roas;
 #[cfg(test)]
 mod samples;
 mod schema;

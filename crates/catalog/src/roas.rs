@@ -1,0 +1,103 @@
+//! The files of ROAs: `roas/date=<day>/<series>-<serial>-<received_at>.parquet`, one for each update.
+//!
+//! Update 0 of a series is a full set, and the later ones are changes. A series lies in one day's directory.
+//! The names say all that a reader needs to choose files, so no log lists them.
+
+use std::fs;
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+
+use bmplake_tables::roas::NAME;
+use bmplake_tables::{At, Result};
+use jiff::civil::Date;
+use uuid::Uuid;
+
+use crate::file_system::sync_file;
+use crate::layout::date_at;
+use crate::locks::lock_publishing;
+use crate::{listing, outbox};
+
+/// Only the archive's one collector writes it.
+const DRAFT: &str = "roas/update.draft";
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Update {
+    pub series: Uuid,
+    pub serial: u64,
+    /// Unix microseconds.
+    pub received_at: i64,
+    /// Relative to the archive.
+    pub path: PathBuf,
+}
+
+impl Update {
+    pub fn new(series: Uuid, serial: u64, received_at: i64) -> Self {
+        let name = format!("{series}-{serial:06}-{received_at}.parquet");
+        Self { series, serial, received_at, path: directory(date_at(received_at)).join(name) }
+    }
+
+    /// `None` unless a collector would give an update this path.
+    pub fn parse(path: &Path) -> Option<Self> {
+        let (rest, received_at) = path.file_stem()?.to_str()?.rsplit_once('-')?;
+        let (series, serial) = rest.rsplit_once('-')?;
+        let update = Self::new(series.parse().ok()?, serial.parse().ok()?, received_at.parse().ok()?);
+        (update.path == path).then_some(update)
+    }
+}
+
+/// Relative to the archive.
+pub fn directory(date: Date) -> PathBuf {
+    format!("{NAME}/date={date}").into()
+}
+
+/// Oldest first.
+pub fn days(root: &Path) -> Result<Vec<Date>> {
+    Ok(listing::subdirectories(&root.join(NAME))?.iter().filter_map(|name| listing::date_of(name)).collect())
+}
+
+/// A day's updates, oldest first.
+pub fn list(root: &Path, date: Date) -> Result<Vec<Update>> {
+    let directory = directory(date);
+    let items = listing::items(&root.join(&directory))?;
+    let mut updates: Vec<_> =
+        items.iter().filter_map(|item| Update::parse(&directory.join(&item.name))).collect();
+    updates.sort_by_key(|update| (update.received_at, update.series, update.serial));
+    Ok(updates)
+}
+
+/// Durably adds an update's file, and queues it for the upload. After an error it may be there or not.
+pub fn publish(root: &Path, update: &Update, bytes: &[u8]) -> Result<()> {
+    let (draft, path) = (root.join(DRAFT), root.join(&update.path));
+    let day = root.join(directory(date_at(update.received_at)));
+    write_draft(&draft, bytes).at("write", &draft)?;
+    let lock = lock_publishing(root)?;
+    outbox::enqueue(root, [(draft.clone(), &update.path)].into_iter())?;
+    fs::create_dir_all(&day).and_then(|()| fs::rename(&draft, &path)).at("create", &path)?;
+    drop(lock);
+    day.ancestors().take(2).chain([root]).try_for_each(sync_file).at("sync", &path)
+}
+
+fn write_draft(draft: &Path, bytes: &[u8]) -> io::Result<()> {
+    draft.parent().map_or(Ok(()), fs::create_dir_all)?;
+    // The outbox may have a link to one that was left behind, so it is not written over.
+    fs::remove_file(draft)
+        .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })?;
+    fs::write(draft, bytes).and_then(|()| sync_file(draft)).inspect_err(|_| drop(fs::remove_file(draft)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn updates_are_listed_by_time_and_other_files_are_passed_over() {
+        let root = tempfile::tempdir().unwrap();
+        let root = root.path();
+        let updates = [(2, 0, 9), (2, 1, 10), (1, 0, 11)]
+            .map(|(series, serial, time)| Update::new(Uuid::from_u128(series), serial, time));
+        updates.iter().for_each(|update| publish(root, update, b"").unwrap());
+        fs::copy(root.join(&updates[0].path), root.join("roas/date=1970-01-01/copy.parquet")).unwrap();
+        assert_eq!(days(root).unwrap(), [date_at(0)]);
+        assert_eq!(list(root, date_at(0)).unwrap(), updates);
+    }
+}
