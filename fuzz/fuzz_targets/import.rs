@@ -1,4 +1,5 @@
 //! Any file, compressed or not, is read into sessions that start, send and end in order, and that decode.
+//! It is also read as a file of ROAs.
 
 #![no_main]
 
@@ -11,6 +12,9 @@ use bmplake_session::{Batch, Options, Session};
 const MAX_CONTENT: u64 = 1 << 16;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    if let Ok(file) = bmplake_formats::roas::read(bytes) {
+        assert!(file.roas.iter().all(|roa| roa.prefix.prefix_len() <= roa.max_length));
+    }
     let mut content = Vec::new();
     // What came before an error is read too, as after a cut.
     let _ = Content::new(Cursor::new(bytes.to_vec()))

@@ -14,6 +14,7 @@ pub mod mrt;
 pub mod openbmp;
 mod recording;
 mod records;
+pub mod roas;
 
 pub use decompress::{Content, open};
 pub use event::{Event, Sink};
