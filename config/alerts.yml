@@ -28,6 +28,12 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations: {summary: Files wait for an upload that fails. The log has the cause.}
+      - alert: BmplakeRoasExpired
+        # The expiry is 0 until the first update, so a source that never answers counts too.
+        expr: bmplake_rpki_expiry_timestamp_seconds < time()
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "There are no current ROAs, so the validity of routes is unknown. The log has the cause."}
       - alert: BmplakeUpkeepFails
         # increase() extrapolates, so one failure counts as a little more than 1.
         expr: increase(bmplake_upkeep_failures_total[3h]) > 1.5

@@ -38,6 +38,7 @@ mod quirks;
 mod released;
 mod replay;
 mod retention;
+mod rpki_sources;
 mod serve;
 mod spilling;
 mod tables;

@@ -102,6 +102,22 @@ tests:
             exp_annotations: {summary: "Peer b of r, instance red, has lost most of its in-post routes."}
       - {alertname: BmplakePeerLostRoutes, eval_time: 80m}
 
+  - name: ROAs that have expired or never came are reported, and a slow first update is not
+    interval: 1m
+    input_series:
+      - {series: 'bmplake_rpki_expiry_timestamp_seconds{instance="expired"}', values: 300x30}
+      - {series: 'bmplake_rpki_expiry_timestamp_seconds{instance="never"}', values: 0x30}
+      - {series: 'bmplake_rpki_expiry_timestamp_seconds{instance="fine"}', values: 0x5 7200x24}
+    alert_rule_test:
+      - {alertname: BmplakeRoasExpired, eval_time: 5m}
+      - alertname: BmplakeRoasExpired
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {instance: expired, severity: warning}
+            exp_annotations: {summary: "There are no current ROAs, so the validity of routes is unknown. The log has the cause."}
+          - exp_labels: {instance: never, severity: warning}
+            exp_annotations: {summary: "There are no current ROAs, so the validity of routes is unknown. The log has the cause."}
+
   - name: peers without metrics are reported, whether they are over the limit or cannot be read
     interval: 1m
     input_series:

@@ -25,6 +25,7 @@ mod plan;
 mod publish;
 mod reconcile;
 pub mod retention;
+mod roa_files;
 pub mod roas;
 mod staging;
 mod swap;

@@ -17,6 +17,7 @@ use crate::layout::Dataset;
 use crate::listing::files_below;
 use crate::locks::{lock_file, lock_publishing, other_owner};
 use crate::reconcile::{Reconciled, reconcile};
+use crate::roa_files::{self, Update};
 
 const WAITING: &str = "outbox/waiting";
 const SENDING: &str = "outbox/sending";
@@ -94,6 +95,11 @@ impl Outbox {
                 link(root, &files.path(entry), &entry.id.path(&router))?;
             }
         }
+        for day in roa_files::days(root)? {
+            for update in roa_files::list(root, day)? {
+                link(root, &root.join(&update.path), &update.path)?;
+            }
+        }
         self.set_destinations(&self.destinations()?.unwrap_or_default())?;
         FileSystem::open(root)?.sync([])?;
         File::create(root.join(READY))?.sync_all()?;
@@ -133,8 +139,10 @@ impl Outbox {
         let mut sessions = BTreeMap::<_, Vec<_>>::new();
         for path in paths {
             let name = path.file_name().unwrap_or_default().to_string_lossy();
-            let session = name.rsplit_once('-').map(|(session, _)| session.to_owned());
             let key = path.with_extension("parquet").to_string_lossy().into_owned();
+            // A series of ROAs goes in order too, or the copy would have gaps for a while.
+            let series = Update::parse(key.as_ref()).map(|update| update.series.to_string());
+            let session = series.or_else(|| name.rsplit_once('-').map(|(session, _)| session.to_owned()));
             sessions.entry(session).or_default().push(Queued { link: sending.join(path), key });
         }
         Ok(sessions.into_values().collect())

@@ -5,65 +5,18 @@
 
 use std::fs;
 use std::io::{self, ErrorKind};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use bmplake_tables::roas::NAME;
 use bmplake_tables::{At, Result};
-use jiff::civil::Date;
-use uuid::Uuid;
 
 use crate::file_system::sync_file;
 use crate::layout::date_at;
 use crate::locks::lock_publishing;
-use crate::{listing, outbox};
+use crate::outbox;
+pub use crate::roa_files::{Update, days, directory, list};
 
 /// Only the archive's one collector writes it.
 const DRAFT: &str = "roas/update.draft";
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Update {
-    pub series: Uuid,
-    pub serial: u64,
-    /// Unix microseconds.
-    pub received_at: i64,
-    /// Relative to the archive.
-    pub path: PathBuf,
-}
-
-impl Update {
-    pub fn new(series: Uuid, serial: u64, received_at: i64) -> Self {
-        let name = format!("{series}-{serial:06}-{received_at}.parquet");
-        Self { series, serial, received_at, path: directory(date_at(received_at)).join(name) }
-    }
-
-    /// `None` unless a collector would give an update this path.
-    pub fn parse(path: &Path) -> Option<Self> {
-        let (rest, received_at) = path.file_stem()?.to_str()?.rsplit_once('-')?;
-        let (series, serial) = rest.rsplit_once('-')?;
-        let update = Self::new(series.parse().ok()?, serial.parse().ok()?, received_at.parse().ok()?);
-        (update.path == path).then_some(update)
-    }
-}
-
-/// Relative to the archive.
-pub fn directory(date: Date) -> PathBuf {
-    format!("{NAME}/date={date}").into()
-}
-
-/// Oldest first.
-pub fn days(root: &Path) -> Result<Vec<Date>> {
-    Ok(listing::subdirectories(&root.join(NAME))?.iter().filter_map(|name| listing::date_of(name)).collect())
-}
-
-/// A day's updates, oldest first.
-pub fn list(root: &Path, date: Date) -> Result<Vec<Update>> {
-    let directory = directory(date);
-    let items = listing::items(&root.join(&directory))?;
-    let mut updates: Vec<_> =
-        items.iter().filter_map(|item| Update::parse(&directory.join(&item.name))).collect();
-    updates.sort_by_key(|update| (update.received_at, update.series, update.serial));
-    Ok(updates)
-}
 
 /// Durably adds an update's file, and queues it for the upload. After an error it may be there or not.
 pub fn publish(root: &Path, update: &Update, bytes: &[u8]) -> Result<()> {
@@ -87,6 +40,8 @@ fn write_draft(draft: &Path, bytes: &[u8]) -> io::Result<()> {
 
 #[cfg(test)]
 mod tests {
+    use uuid::Uuid;
+
     use super::*;
 
     #[test]

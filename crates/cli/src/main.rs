@@ -11,6 +11,7 @@ mod memory;
 mod output;
 mod panics;
 mod peer_metrics;
+mod rpki;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

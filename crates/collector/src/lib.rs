@@ -13,6 +13,7 @@ mod gather;
 mod io;
 mod listen;
 mod proxy;
+pub mod rtr;
 mod session;
 mod settings;
 mod shard;

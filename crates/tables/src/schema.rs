@@ -61,7 +61,10 @@ mod tests {
             (shared(Table::Routes, Table::Messages), shared(Table::Routes, Table::Peers));
         let routes = Table::Routes.columns();
         let own = Table::ALL.map(|table| &table.columns()[shared(table, Table::Routes).min(per_peer)..]);
-        let mut lists = [&routes[..everywhere], &routes[everywhere..per_peer]].into_iter().chain(own);
+        let mut lists = [&routes[..everywhere], &routes[everywhere..per_peer]]
+            .into_iter()
+            .chain(own)
+            .chain([crate::roas::columns()]);
 
         let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/schema.md");
         let page = std::fs::read_to_string(path).unwrap();

@@ -10,6 +10,7 @@ mod index;
 mod rebuild;
 mod retention;
 mod rewrite;
+mod roas;
 mod run;
 mod snapshot;
 mod tasks;

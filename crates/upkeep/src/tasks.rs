@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use bmplake_catalog::index::Bundle;
 use bmplake_catalog::layout::date_at;
-use bmplake_catalog::{Dataset, Entry, RouterFiles, retention::mark};
+use bmplake_catalog::{Dataset, Entry, RouterFiles, retention::kept_from, retention::mark};
 use bmplake_journal::Segments;
 use bmplake_tables::{At, Table};
 use jiff::civil::Date;
@@ -18,7 +18,7 @@ use crate::rebuild::{self, Decoding};
 use crate::retention::{self, Needs, Removed, Retention};
 use crate::run::Upkeep;
 use crate::snapshot::SnapshotPlanner;
-use crate::{compact, index, verify};
+use crate::{compact, index, roas, verify};
 
 impl Upkeep<'_> {
     /// Merges the small files of every day. Returns how many files it replaced.
@@ -72,12 +72,17 @@ impl Upkeep<'_> {
                 let bytes = bundle.files(self.root()).flat_map(std::fs::metadata).map(|file| file.len());
                 *sizes.entry(bundle.last_day).or_default() += bytes.sum::<u64>();
             }
+            roas::add_sizes(self.root(), &mut sizes)?;
             Ok(sizes)
         };
-        if let Some(first) = retention.rows.first_day(now, with_index)?
-            && sizes()?.range(..first).next().is_some()
-        {
+        let Some(first) = retention.rows.first_day(now, with_index)? else { return Ok(removed) };
+        let has_old_rows = sizes()?.range(..first).next().is_some();
+        if has_old_rows {
             removed.rows_before = (self.remove_days_before(first)? > 0).then_some(first);
+        }
+        // While routes of earlier times can be asked for, so can their validity.
+        if !has_old_rows || kept_from(self.root())? >= Some(first) {
+            roas::keep_from(self.root(), first)?;
         }
         Ok(removed)
     }
@@ -163,6 +168,17 @@ impl Upkeep<'_> {
         let bundles = Bundle::all(self.root())?;
         let files: Vec<_> = bundles.iter().flat_map(|bundle| bundle.files(self.root())).collect();
         self.apply("verifying the index", &files, check).map(drop)
+    }
+
+    /// Reports each damaged or missing update of the ROAs as an [`Event::Failed`].
+    pub fn verify_roas(&self) -> Result<()> {
+        let check = |day: &Date| {
+            for damage in roas::check(self.root(), *day)? {
+                (self.observer)(Event::Failed(&UpkeepError::Damage(damage)));
+            }
+            Ok(Vec::new())
+        };
+        self.apply("verifying the ROAs", &bmplake_catalog::roas::days(self.root())?, check).map(drop)
     }
 
     /// The files of each directory that `is_wanted`, and its router's `peers` if those are among `datasets`.

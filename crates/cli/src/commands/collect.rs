@@ -75,6 +75,8 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     if let Err(error) = bmplake_query::install_views(archive) {
         tracing::warn!("cannot write views.sql: {error}");
     }
+    let roas = config.rpki.map(|source| crate::rpki::start(archive, source));
+    let roas = roas.transpose().context("cannot start reading ROAs")?;
     let peers = peer_metrics::start(archive, config.peer_metrics, http.is_some(), store.monitor())?;
     let http = http.map(|listener| monitoring::start(listener, store.monitor(), peers, config.watch));
     let http = http.transpose().context("cannot serve HTTP")?;
@@ -108,6 +110,9 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     }
     tracing::info!("stopping; a second signal exits at once and leaves the rest to the journal");
     running.stop();
+    if let Some(roas) = roas {
+        roas.finish();
+    }
     store.close();
     if let Some(uploading) = uploading {
         uploading.finish();

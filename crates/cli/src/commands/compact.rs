@@ -131,6 +131,7 @@ pub(crate) fn verify(VerifyArgs { scope, accept_loss }: VerifyArgs, archive: &Pa
         upkeep.verify()?;
         if is_whole {
             upkeep.verify_index()?;
+            upkeep.verify_roas()?;
         }
         Ok(accepted.map_or("no damage found".into(), |files| format!("accepted the loss of {files} files")))
     })

@@ -8,6 +8,7 @@ use super::decoding::Decoding;
 use super::fault::Fault;
 use super::kafka::KafkaEntry;
 use super::resolved::Config;
+use super::rpki::Rpki;
 use super::transport::{ForwardEntry, ListenerEntry};
 use super::upload::Upload;
 use super::values::{
@@ -29,6 +30,7 @@ struct File {
     metrics: Metrics,
     retention: Retention,
     router: Vec<RouterEntry>,
+    rpki: Option<Spanned<Rpki>>,
     upload: Option<Upload>,
     watch: Watch,
 }
@@ -114,6 +116,7 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
         metrics,
         retention,
         router,
+        rpki,
         upload,
         watch,
     } = toml::from_str(text).map_err(|error| Fault {
@@ -133,6 +136,8 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     set(&mut store.writers, archive.writers, |threads| threads.0);
     set(&mut config.upkeep_interval, archive.upkeep_interval, |every| every.0);
     config.prefix_index = archive.prefix_index.unwrap_or(config.prefix_index);
+
+    config.rpki = rpki.map(Rpki::source).transpose()?;
 
     set(&mut config.retention.rows.age, retention.age, |age| age.0);
     set(&mut config.retention.rows.bytes, retention.size, |size| size.0);

@@ -8,6 +8,7 @@ mod kafka;
 mod load;
 mod resolved;
 mod restart;
+mod rpki;
 mod transport;
 mod upload;
 pub(crate) mod values;

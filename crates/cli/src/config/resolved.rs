@@ -25,6 +25,7 @@ pub(crate) struct Config {
     pub(crate) log_format: LogFormat,
     pub(crate) upkeep_interval: Option<Duration>,
     pub(crate) prefix_index: bool,
+    pub(crate) rpki: Option<crate::rpki::Source>,
     pub(crate) retention: Retention,
     pub(crate) upload: bmplake_sinks::upload::Settings,
 }
@@ -43,6 +44,7 @@ impl Default for Config {
             log_format: LogFormat::default(),
             upkeep_interval: Some(Duration::from_secs(3600)),
             prefix_index: true,
+            rpki: None,
             retention: Retention::default(),
             upload: bmplake_sinks::upload::Settings::default(),
         }

@@ -25,6 +25,7 @@ impl Config {
             ("limits.forward_bytes", ours.forward_bytes != theirs.forward_bytes),
             ("limits.sessions", ours.max_sessions != theirs.max_sessions),
             ("collector.log_format", self.log_format != new.log_format),
+            ("[rpki]", self.rpki != new.rpki),
             ("[metrics]", self.peer_metrics != new.peer_metrics),
             ("[upload]", self.upload != new.upload),
             ("[watch]", self.watch != new.watch),

@@ -136,6 +136,16 @@ value!(Station(SocketAddr), "an IP address and a port, such as 192.0.2.9:11019",
     text.parse().ok().filter(|to: &SocketAddr| to.port() != 0 && !to.ip().is_unspecified())
 });
 
+value!(
+    Server(String),
+    "a host and a port, such as \"rpki.example.net:3323\" or \"[2001:db8::1]:3323\"",
+    |text| {
+        let (host, port) = text.rsplit_once(':')?;
+        let is_host = text.parse::<SocketAddr>().is_ok() || host.parse::<HostName>().is_ok();
+        (is_host && port.parse::<Port>().is_ok()).then(|| text.to_owned())
+    }
+);
+
 value!(Port(u16), "a port from 1 to 65535", |text| text.parse().ok().filter(|&port| port != 0));
 
 value!(HostName(DnsName<'static>), "a DNS name, such as edge1.example.net", |text| text
