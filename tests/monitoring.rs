@@ -192,6 +192,22 @@ fn twin_peers_have_labels_of_their_own_and_newcomers_beyond_the_limit_are_counte
 }
 
 #[test]
+fn metrics_tell_of_the_roas_and_of_a_source_that_fails() {
+    let archive = Archive::new();
+    let file = archive.beside("roas.json", "");
+    let (_collector, address) =
+        start(&archive, &format!("[rpki]\nfile = '{}'\nexpire = '9y'", file.display()));
+    await_text(&address, "/metrics", "bmplake_rpki_failures_total 1\n");
+    await_text(&address, "/metrics", "bmplake_rpki_expiry_timestamp_seconds 0\n");
+    archive.beside("roas.json", r#"{"roas": [{"asn": 1, "prefix": "192.0.2.0/24"}]}"#);
+    await_text(&address, "/metrics", "bmplake_rpki_roas 1\n");
+    let day = bmplake_catalog::roas::days(archive.path()).unwrap()[0];
+    let update = &bmplake_catalog::roas::list(archive.path(), day).unwrap()[0];
+    let expiry = update.received_at / 1_000_000 + 2 * 86_400;
+    await_text(&address, "/metrics", &format!("bmplake_rpki_expiry_timestamp_seconds {expiry}\n"));
+}
+
+#[test]
 fn metrics_per_peer_are_dropped_while_the_archive_cannot_be_read() {
     let archive = Archive::new();
     let (mut collector, address) =

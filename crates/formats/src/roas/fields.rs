@@ -19,7 +19,7 @@ impl Field {
             "asn" | "as" | "asid" | "asnumber" | "origin" | "originas" | "originasn" => Some(Self::Asn),
             "prefix" | "ipprefix" => Some(Self::Prefix),
             // To overlook this one would be no error, so every spelling must count.
-            _ => (name.contains("max") && name.contains("len")).then_some(Self::MaxLength),
+            _ => (name == "max" || name.contains("max") && name.contains("len")).then_some(Self::MaxLength),
         }
     }
 }
@@ -49,7 +49,12 @@ pub(super) fn roa(texts: [&str; 3]) -> Result<Roa> {
     // Without it, only the prefix itself is authorised.
     let number = match max_length {
         "" => Some(prefix.prefix_len()),
-        text => text.strip_suffix(".0").unwrap_or(text).parse().ok(),
+        // A spreadsheet may write 24.00, and the cast turns what is too large into 255.
+        text => text
+            .parse::<f64>()
+            .ok()
+            .filter(|number| number.fract() == 0.0 && *number >= 0.0)
+            .map(|number| number as u8),
     };
     let max_length = number.filter(|number| allowed.contains(number)).with_context(|| {
         let (least, most) = allowed.into_inner();

@@ -15,6 +15,7 @@ fn a_file_reads_the_same_however_it_was_saved() {
     for text in [
         CSV.into(),
         CSV.to_uppercase(),
+        CSV.replace(",24", ",24.00").replace(",48", ",4.8E+01"),
         CSV.to_lowercase().replace(',', "\t"),
         CSV.replace(',', " , ").trim_end().into(),
         format!("sep=;\nOur ROAs\n\n{};;;\n", CSV.replace(',', ";")),
