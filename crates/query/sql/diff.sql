@@ -3,7 +3,7 @@
 CREATE OR REPLACE MACRO bmplake_detail(label, a, b) AS
     label || ': ' || coalesce(a::VARCHAR, 'none') || ' -> ' || coalesce(b::VARCHAR, 'none');
 
--- Compares the rows of the relation named `sides` that are not `is_after` with those that are.
+-- Compares the rows of the relation named `sides` that are not `is_after` with those that are. Each has its `rpki`.
 CREATE OR REPLACE MACRO bmplake_compare(sides, is_one_view) AS TABLE
     WITH
     -- A row of an older file has no types, and is compared with the row that has the lowest.
@@ -25,21 +25,23 @@ CREATE OR REPLACE MACRO bmplake_compare(sides, is_one_view) AS TABLE
             coalesce(max(vrf) FILTER (is_after), max(vrf)) AS vrf,
             any_value(attributes) FILTER (NOT is_after) AS before,
             any_value(attributes) FILTER (is_after) AS after,
-            coalesce(max(peer_asn) FILTER (is_after), max(peer_asn)) AS peer_asn, peer_rd_type, rd_type
+            coalesce(max(peer_asn) FILTER (is_after), max(peer_asn)) AS peer_asn, peer_rd_type, rd_type,
+            any_value(rpki) FILTER (NOT is_after) AS rpki_before, any_value(rpki) FILTER (is_after) AS rpki
         FROM (SELECT *, struct_pack({{attributes}}) AS attributes FROM told_apart)
         GROUP BY router, instance, {{peer}}, peer_id, {{table}}, {{route}}, path_source, peer_rd_type, rd_type, speaker
     ),
     compared AS NOT MATERIALIZED (
         SELECT
             CASE WHEN before IS NULL THEN 'added' WHEN after IS NULL THEN 'removed' ELSE 'changed' END AS change,
-            * EXCLUDE (peer_asn, peer_rd_type, rd_type),
+            * EXCLUDE (peer_asn, peer_rd_type, rd_type, rpki_before, rpki),
             if(change = 'changed', [
-                {{differences before after is_one_view}}
+                {{differences before after is_one_view}},
+                if(rpki_before <> rpki, bmplake_detail('rpki', rpki_before, rpki), NULL)
             ].filter(lambda d: d IS NOT NULL), NULL) AS details,
             details.apply(lambda d: split_part(d, ':', 1)) AS changed,
-            peer_asn, peer_rd_type, rd_type
+            peer_asn, peer_rd_type, rd_type, rpki_before, rpki
         FROM pairs
-        WHERE before IS DISTINCT FROM after
+        WHERE before IS DISTINCT FROM after OR rpki_before <> rpki
     )
     FROM compared WHERE coalesce(len(details) > 0, true);
 
@@ -48,11 +50,16 @@ CREATE OR REPLACE MACRO bmplake_keyed(t) AS TABLE
 
 -- From one time to another, or to the last known table of the sessions that had not ended by then.
 CREATE OR REPLACE MACRO rib_diff(since, t := NULL) AS TABLE
-    WITH bmplake_times AS NOT MATERIALIZED (
-        SELECT *, false AS is_after FROM bmplake_keyed(since) WHERE action = 'announce'
-        UNION ALL
-        SELECT *, true FROM bmplake_keyed(t) ANTI JOIN (SELECT session_id FROM bmplake_sessions(since, false) WHERE NOT live) USING (session_id)
+    WITH
+    bmplake_before AS NOT MATERIALIZED (FROM bmplake_keyed(since) WHERE action = 'announce'),
+    bmplake_after AS NOT MATERIALIZED (
+        FROM bmplake_keyed(t) ANTI JOIN (SELECT session_id FROM bmplake_sessions(since, false) WHERE NOT live) USING (session_id)
         WHERE action = 'announce'
+    ),
+    bmplake_times AS NOT MATERIALIZED (
+        SELECT *, false AS is_after FROM bmplake_judged('bmplake_before', since)
+        UNION ALL
+        SELECT *, true FROM bmplake_judged('bmplake_after', t)
     )
     FROM bmplake_compare('bmplake_times', true);
 
@@ -60,7 +67,7 @@ CREATE OR REPLACE MACRO rib_diff(since, t := NULL) AS TABLE
 -- Their Loc-RIBs are compared whatever their BGP IDs.
 CREATE OR REPLACE MACRO instance_diff(a, b, t := NULL) AS TABLE
     WITH bmplake_instances AS NOT MATERIALIZED (
-        SELECT * REPLACE (b AS instance, if(peer_type = 'loc-rib', '', peer_id) AS peer_id), r.instance = b AS is_after
+        SELECT * REPLACE (b AS instance, if(peer_type = 'loc-rib', '', peer_id) AS peer_id), r.instance = b AS is_after, NULL::VARCHAR AS rpki
         FROM bmplake_keyed(t) r
         SEMI JOIN (
             SELECT l.router FROM (FROM bmplake_listing('peers') UNION ALL FROM bmplake_listing('routes')) l
@@ -68,7 +75,7 @@ CREATE OR REPLACE MACRO instance_diff(a, b, t := NULL) AS TABLE
         ) USING (router)
         WHERE r.instance IN (a, b) AND action = 'announce'
     )
-    FROM bmplake_compare('bmplake_instances', true);
+    SELECT * EXCLUDE (rpki_before, rpki) FROM bmplake_compare('bmplake_instances', true);
 
 -- From before policy to after it; `rib` is `in` or `out`. Only for the families of a peer that the router reports in
 -- both views, as otherwise every route would look dropped. Some routers give path identifiers in one view alone.
@@ -76,7 +83,7 @@ CREATE OR REPLACE MACRO policy_diff(t := NULL) AS TABLE
     WITH
     reported AS NOT MATERIALIZED (
         FROM (
-            SELECT * REPLACE (split_part(rib, '-', 1) AS rib), ends_with(r.rib, 'post') AS is_after
+            SELECT * REPLACE (split_part(rib, '-', 1) AS rib), ends_with(r.rib, 'post') AS is_after, NULL::VARCHAR AS rpki
             FROM bmplake_keyed(t) r WHERE r.rib <> 'loc'
         )
         WINDOW family AS (PARTITION BY router, instance, {{peer}}, peer_id, peer_rd_type, {{table}})
@@ -90,4 +97,4 @@ CREATE OR REPLACE MACRO policy_diff(t := NULL) AS TABLE
                 router, instance, {{peer}}, peer_id, peer_rd_type, {{table}}, rd, rd_type, prefix, prefix_addr, nlri
         )
     )
-    FROM bmplake_compare('bmplake_policy', false);
+    SELECT * EXCLUDE (rpki_before, rpki) FROM bmplake_compare('bmplake_policy', false);

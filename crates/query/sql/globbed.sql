@@ -1,7 +1,7 @@
 -- How the views find the archive's files by themselves, anew for each query.
 
 CREATE OR REPLACE MACRO bmplake_root() AS coalesce(getvariable('bmplake_archive'), '.');
-CREATE OR REPLACE MACRO bmplake_files(dataset) AS bmplake_root() || '/' || dataset || '/*/*/*/*.parquet';
+CREATE OR REPLACE MACRO bmplake_files(dataset) AS bmplake_root() || '/' || dataset || if(dataset = 'roas', '/*', '/*/*/*') || '/*.parquet';
 CREATE OR REPLACE MACRO bmplake_paths(dataset) AS TABLE FROM glob(bmplake_files(dataset));
 
 CREATE OR REPLACE MACRO bmplake_cut_off() AS (

@@ -98,11 +98,7 @@ impl Export {
     pub fn table(&self, columns: &[&str]) -> Result<Answer> {
         let order =
             order(&format!("-action afi safi prefix_addr prefix_len has_no_path_id {MRT_PEER} path_id"));
-        self.answer(
-            Select::new(Indexed(Routes { prefix: None, at: self.scope.at }), "", order),
-            &self.scope,
-            columns,
-        )
+        self.answer(Select::new(Indexed(Routes::new(None, self.scope.at)), "", order), &self.scope, columns)
     }
 
     /// These columns of the routes and the peer events from `since` on, in order of time. An event is its `action`.

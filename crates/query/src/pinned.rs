@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::path::Path;
 
 use bmplake_catalog::index::Bundle;
-use bmplake_catalog::retention;
+use bmplake_catalog::{retention, roas};
 use bmplake_rib::{Archive, Session};
 use bmplake_tables::Result;
 
@@ -55,6 +55,9 @@ impl Pinned {
         for (dataset, paths) in script.datasets.iter().zip(paths) {
             set(&format!("files_{}", dataset.name()), paths);
         }
+        let days = if script.uses_roas { roas::days(root)? } else { Vec::new() };
+        let updates = days.into_iter().map(|day| roas::list(root, day)).collect::<Result<Vec<_>>>()?;
+        set("files_roas", updates.iter().flatten().map(|update| path(&update.path)).collect());
         set("counted_names", counted_names);
         set("counts", counts);
         let times = |time: fn(&Session) -> Option<i64>| -> (Vec<_>, Vec<_>) {

@@ -1,9 +1,12 @@
 //! The usual questions: for each its relation, its macro, the columns that people read, and their order.
 
+use bmplake_rib::rpki::Validity;
 use ipnet::IpNet;
 use jiff::Timestamp;
 
-use crate::relations::{Differences, History, PeerStatus, RouterStatus, Routes, Sources, Top};
+use crate::relations::{
+    Differences, History, PeerStatus, RPKI, RouterStatus, Routes, Sources, Top, Validation,
+};
 use crate::scope::{Comparison, Page, PrefixMatch, Scope, TopBy};
 use crate::search::Search;
 use crate::select::{Select, conditions_of};
@@ -15,6 +18,8 @@ const ATTRIBUTES: &str = "next_hop as_path med local_pref communities";
 /// `Routes` picks the first rows by this order too.
 const TABLE_ORDER: &str = "router instance ^peer_rd peer_address peer_interface rib";
 const ROUTE_ORDER: &str = "afi safi rd prefix_addr prefix_len nlri path_id";
+/// For [`judged`].
+pub(crate) const OWN_TIME: &str = "received_at";
 
 #[derive(Clone, Debug)]
 pub enum Question {
@@ -23,6 +28,7 @@ pub enum Question {
     History {
         prefix: IpNet,
         since: Option<Timestamp>,
+        rpki: Option<Validity>,
     },
     Peers,
     /// Those of `Peers` whose state is `down`.
@@ -37,6 +43,8 @@ pub enum Question {
     Diff {
         comparison: Comparison,
         prefix: Option<IpNet>,
+        /// At the later time. Only a comparison in time has it.
+        rpki: Option<Validity>,
     },
     /// Where Loc-RIB routes came from. The scope's peer is the one that sent them.
     Sources(Option<IpNet>),
@@ -56,6 +64,7 @@ impl Question {
     pub(crate) fn unscoped(&self, at: Option<Timestamp>) -> Select {
         let (t, is_prefix) =
             (time(at), |prefix: &Option<IpNet>| Vec::from_iter(prefix.map(Condition::Prefix)));
+        let validation = Validation::default();
         let route =
             |before: &str, after: &str| [columns(before), vec![Term::PrefixOrNlri], columns(after)].concat();
         match self {
@@ -70,16 +79,20 @@ impl Question {
                 let order = order(&format!("{TABLE_ORDER} {ROUTE_ORDER} session_id seq nlri_index"));
                 Select {
                     conditions: search.conditions(),
-                    ..Select::new(Routes { prefix: *prefix, at }, from, order)
+                    ..Select::new(Routes::new(*prefix, at).judged(&validation), judged(&from, &t), order)
                 }
-                .showing(route(&format!("{PEER} rib rd"), &format!("path_id {ATTRIBUTES} received_at live")))
+                .validated(validation, search.rpki)
+                .showing(route(
+                    &format!("{PEER} rib rd"),
+                    &format!("path_id {ATTRIBUTES} received_at live {RPKI}"),
+                ))
             }
-            Self::History { prefix, since } => {
+            Self::History { prefix, since, rpki } => {
                 let order = order(&format!(
                     "received_at session_id seq is_announcement nlri_index {TABLE_ORDER} {ROUTE_ORDER}"
                 ));
-                let select =
-                    Select::new(History::of(*prefix), format!("prefix_history('{}')", prefix.trunc()), order);
+                let from = judged(&format!("prefix_history('{}')", prefix.trunc()), OWN_TIME);
+                let select = Select::new(History::of(*prefix).judged(&validation), from, order);
                 Select {
                     conditions: since
                         .map(Condition::Since)
@@ -88,7 +101,10 @@ impl Question {
                         .collect(),
                     ..select
                 }
-                .showing(columns(&format!("received_at {PEER} action rib rd path_id {ATTRIBUTES} reason")))
+                .validated(validation, *rpki)
+                .showing(columns(&format!(
+                    "received_at {PEER} action rib rd path_id {ATTRIBUTES} reason {RPKI}"
+                )))
             }
             Self::Peers => {
                 let order = order(&format!("{TABLE_ORDER} peer_type peer_bgp_id peer_asn peer_rd_type"));
@@ -106,7 +122,7 @@ impl Question {
                 )
             }
             Self::Top { since, by } => top(*since, *by, &Scope { at, ..Scope::default() }),
-            Self::Diff { comparison, prefix } => {
+            Self::Diff { comparison, prefix, rpki } => {
                 let (from, instances) = match comparison {
                     Comparison::Since(since) => {
                         (format!("rib_diff({}, t := {t})", time(Some(*since))), Vec::new())
@@ -120,14 +136,19 @@ impl Question {
                 let order = order(&format!(
                     "{TABLE_ORDER} peer_type loc_rib_id {ROUTE_ORDER} peer_asn peer_rd_type rd_type change"
                 ));
-                let select = Select::new(Differences { comparison: comparison.clone(), at }, from, order);
-                Select { conditions: is_prefix(prefix), instances, ..select }.showing(
-                    [
-                        route(&format!("change {PEER} rib rd"), "path_id"),
-                        vec![Term::LatestPath, "details".into()],
-                    ]
-                    .concat(),
-                )
+                let is_in_time = matches!(comparison, Comparison::Since(_));
+                let relation =
+                    Differences { comparison: comparison.clone(), at, validation: validation.clone() };
+                Select { conditions: is_prefix(prefix), instances, ..Select::new(relation, from, order) }
+                    .validated(validation, rpki.filter(|_| is_in_time))
+                    .showing(
+                        [
+                            route(&format!("change {PEER} rib rd"), "path_id"),
+                            vec![Term::LatestPath, "details".into()],
+                            columns(if is_in_time { RPKI } else { "" }),
+                        ]
+                        .concat(),
+                    )
             }
             Self::Sources(prefix) => {
                 let order = order(&format!(
@@ -143,6 +164,11 @@ impl Question {
             }
         }
     }
+}
+
+/// The rows of `from` with the columns about RPKI, by the ROAs of the time that `time` spells.
+pub(crate) fn judged(from: &str, time: &str) -> String {
+    format!("(WITH found AS NOT MATERIALIZED (FROM {from}) FROM bmplake_judged('found', {time}))")
 }
 
 /// The scope chooses what is counted, so it goes into the relation and the macro.

@@ -6,7 +6,7 @@ use arrow_schema::{DataType, Field, TimeUnit};
 use bmplake_catalog::Dataset;
 use bmplake_catalog::layout::date_at;
 use bmplake_rib::rule::PEER;
-use bmplake_rib::{Archive, Part, Router, Tables};
+use bmplake_rib::{Archive, Part, Router, Tables, address_span};
 use bmplake_tables::read::Addresses;
 use bmplake_tables::{Table, Value};
 use ipnet::IpNet;
@@ -82,13 +82,16 @@ impl Request<'_> {
         })
     }
 
+    pub(crate) fn prefix(&self) -> Option<IpNet> {
+        self.conditions
+            .iter()
+            .find_map(|own| if let Condition::Prefix(prefix) = own { Some(*prefix) } else { None })
+    }
+
     /// All that the conditions allow.
     pub(crate) fn addresses(&self) -> Addresses {
-        let prefix = self
-            .conditions
-            .iter()
-            .find_map(|own| if let Condition::Prefix(prefix) = own { Some(*prefix) } else { None });
-        prefix.map_or_else(Addresses::all, |prefix| [Some(address_span(prefix).0)].into_iter().collect())
+        self.prefix()
+            .map_or_else(Addresses::all, |prefix| [Some(address_span(prefix).0)].into_iter().collect())
     }
 
     /// The tables at a time, without the instances that the conditions leave out.
@@ -113,16 +116,6 @@ pub(crate) fn check_is_kept(router: &Router, time: Option<Timestamp>) -> Result<
             Err(Error::Removed(first))
         }
         _ => Ok(()),
-    }
-}
-
-/// A prefix's first and last `prefix_addr`.
-pub(crate) fn address_span(prefix: IpNet) -> (u128, u128) {
-    match prefix {
-        IpNet::V4(prefix) => {
-            (prefix.network().to_ipv6_mapped().to_bits(), prefix.broadcast().to_ipv6_mapped().to_bits())
-        }
-        IpNet::V6(prefix) => (prefix.network().to_bits(), prefix.broadcast().to_bits()),
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::net::IpAddr;
 
+use bmplake_rib::rpki::Validity;
+
 use crate::pattern::Pattern;
 use crate::scope::PrefixMatch;
 use crate::terms::Condition;
@@ -23,6 +25,7 @@ pub struct Search {
     pub next_hop: Option<IpAddr>,
     /// That of an EVPN MAC/IP route, as `nlri` spells it.
     pub mac: Option<String>,
+    pub rpki: Option<Validity>,
 }
 
 impl Search {
@@ -49,7 +52,7 @@ impl Search {
         })
     }
 
-    /// All but those kinds of prefix match that have a macro of their own.
+    /// All but `rpki`, and those kinds of prefix match that have a macro of their own.
     pub(crate) fn conditions(&self) -> Vec<Condition> {
         // 6PE and 6VPE give an IPv4 next hop as a mapped address.
         let spellings = |address: IpAddr| match address.to_canonical() {

@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use arrow_schema::Field;
 use bmplake_rib::Router;
+use bmplake_rib::rpki::Validity;
 
 use crate::error::Result;
 use crate::relation::{Relation, Request};
+use crate::relations::{RPKI, Validation};
 use crate::scope::{Page, Scope};
 use crate::terms::{Condition, SortKey, Term};
 
@@ -23,6 +25,8 @@ pub struct Select {
     pub(crate) router: Option<String>,
     pub(crate) instances: Vec<String>,
     pub(crate) observer: Option<Observer>,
+    /// That of the relation, if it judges routes.
+    pub(crate) validation: Validation,
 }
 
 /// It is shown each router that the engine has read.
@@ -45,11 +49,18 @@ impl Select {
             router,
             instances,
             observer: None,
+            validation: Validation::default(),
         }
     }
 
     pub(crate) fn observed_by(self, observer: Observer) -> Self {
         Self { observer: Some(observer), ..self }
+    }
+
+    /// For a relation that judges its routes through `validation`.
+    pub(crate) fn validated(mut self, validation: Validation, only: Option<Validity>) -> Self {
+        self.conditions.extend(only.map(|own| Condition::Equals(RPKI, own.name().into())));
+        Self { validation, ..self }
     }
 
     pub(crate) fn showing(self, columns: Vec<Term>) -> Self {
@@ -67,6 +78,13 @@ impl Select {
         let shown =
             fields.iter().map(|field| field.name().as_str()).filter(|&name| name != hidden).map(Term::from);
         self.showing(shown.chain(more.iter().cloned()).collect())
+    }
+
+    /// One more term, so that the columns that were added later stay last.
+    pub(crate) fn showing_before(self, column: &str, term: Term) -> Self {
+        let mut shown = self.shown();
+        shown.insert(shown.iter().take_while(|own| own.name() != column).count(), term);
+        self.showing(shown)
     }
 
     /// `peer_column` is the one that the scope's peer is in.

@@ -8,6 +8,7 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use bmplake_catalog::Dataset;
+use bmplake_tables::roas;
 
 use crate::counted;
 use crate::relations::{DOUBT, ROUTER_ENDS};
@@ -18,13 +19,15 @@ const GLOBBED: &str = include_str!("../sql/globbed.sql");
 const PINNED: &str = include_str!("../sql/pinned.sql");
 const SCAN: &str = include_str!("../sql/scan.sql");
 const TABLE: &str = include_str!("../sql/table.sql");
+const ROAS: &str = include_str!("../sql/roas.sql");
 const FIND_FILES: &str = "SET VARIABLE bmplake_has_{table} = EXISTS (FROM bmplake_paths('{table}'));\n";
 /// Each may use those before it.
-const TEMPLATES: [&str; 8] = [
+const TEMPLATES: [&str; 9] = [
     include_str!("../sql/addresses.sql"),
     include_str!("../sql/rib.sql"),
     include_str!("../sql/index.sql"),
     include_str!("../sql/prefixes.sql"),
+    include_str!("../sql/rpki.sql"),
     include_str!("../sql/diff.sql"),
     include_str!("../sql/peers.sql"),
     include_str!("../sql/routers.sql"),
@@ -35,11 +38,12 @@ const TOP_OPTIONS: &str = "t := NULL, only_router := NULL, only_instance := NULL
 const TOP_COUNTS: &str = "count(*) AS changes, count(*) FILTER (action = 'announce') AS announcements, \
                           count(*) FILTER (action = 'withdraw') AS withdrawals";
 
-static MACROS: LazyLock<[String; 8]> = LazyLock::new(|| {
+static MACROS: LazyLock<[String; 9]> = LazyLock::new(|| {
     let statuses = format!("['{}']", PATH_STATUSES.join("', '"));
     TEMPLATES.map(|template| {
         bmplake_rib::sql::expand(template)
             .replace("{path_statuses}", &statuses)
+            .replace("{longest_life}", &roas::LONGEST_LIFE.to_string())
             .replace("{doubt}", DOUBT)
             .replace("{router_ends}", &format!("['{}']", ROUTER_ENDS.join("', '")))
             .replace("{top_options}", TOP_OPTIONS)
@@ -59,6 +63,7 @@ pub(crate) struct Script {
     /// Those that it needs the files of.
     pub(crate) datasets: Vec<Dataset>,
     pub(crate) uses_index: bool,
+    pub(crate) uses_roas: bool,
     pub(crate) uses_session_ends: bool,
     /// The user's SQL, if it asks for the last known `peer_status`.
     pub(crate) counting_sql: Option<String>,
@@ -89,6 +94,7 @@ pub(crate) fn script_for(sql: &str) -> Script {
             text,
             datasets: Dataset::ALL.into(),
             uses_index: true,
+uses_roas: true,
             uses_session_ends: true,
             counting_sql,
         };
@@ -112,6 +118,7 @@ pub(crate) fn script_for(sql: &str) -> Script {
         text: with_tables(PINNED, &needed),
         datasets: Dataset::ALL.into_iter().filter(|dataset| used.contains(dataset.name())).collect(),
         uses_session_ends: used.contains("bmplake_abandoned"),
+        uses_roas: used.contains(roas::NAME),
         uses_index: used.contains("bmplake_bundle_members"),
         counting_sql,
     }
@@ -119,14 +126,15 @@ pub(crate) fn script_for(sql: &str) -> Script {
 
 fn with_tables(discovery: &str, macros: &str) -> String {
     let (mut views, mut searches) = (String::new(), String::new());
-    for dataset in Dataset::ALL {
-        let (name, mut schema, mut columns) = (dataset.name(), Vec::new(), Vec::new());
-        for column in dataset.table().columns() {
+    let of_routers = Dataset::ALL.map(|dataset| (dataset.name(), dataset.table().columns(), TABLE));
+    for (name, declared, view) in of_routers.into_iter().chain([(roas::NAME, roas::columns(), ROAS)]) {
+        let (mut schema, mut columns) = (Vec::new(), Vec::new());
+        for column in declared {
             let (name, kind) = (column.name, column.sql_type());
             schema.push(format!("'{name}': {{name: '{name}', type: '{kind}', default_value: NULL}}"));
             columns.push(format!("NULL::{kind} AS \"{name}\""));
         }
-        views += &(TABLE.replace("{table}", name).replace("{schema}", &schema.join(",\n    ")))
+        views += &(view.replace("{table}", name).replace("{schema}", &schema.join(",\n    ")))
             .replace("{columns}", &columns.join(", "));
         searches += &FIND_FILES.replace("{table}", name);
     }

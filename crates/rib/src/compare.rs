@@ -8,15 +8,18 @@ use bmplake_tables::{FileError, Result, Value};
 use foldhash::HashSet;
 use rayon::prelude::*;
 
-use crate::keys::Part;
+use crate::keys::{Part, by_name};
 use crate::names::Numbered;
+use crate::revalidation::Revalidation;
+use crate::rpki::{RoaSet, Validity};
 use crate::rule::{ATTRIBUTES, LOC_RIB, UNATTRIBUTED};
 use crate::scan::{Action, Row};
 use crate::tables::Tables;
 
 #[derive(Clone, Copy)]
 pub enum Sides<'a> {
-    Times(&'a Tables<'a>, &'a Tables<'a>),
+    /// With the ROAs of each time, where they are known.
+    Times(&'a Tables<'a>, &'a Tables<'a>, [Option<&'a RoaSet>; 2]),
     /// Their Loc-RIBs are compared whatever their BGP IDs.
     Instances(&'a Tables<'a>, &'a str, &'a str),
     /// Only the families of a peer that the router reports in both views.
@@ -39,6 +42,15 @@ pub struct Difference<'a> {
     pub after: Option<Vec<Value>>,
     /// Positions in [`ATTRIBUTES`], where both sides have it.
     pub changed: Vec<usize>,
+    /// Before and after.
+    pub validity: [Option<Validity>; 2],
+}
+
+impl Difference<'_> {
+    /// A change from or to unknown is none.
+    pub fn validity_change(&self) -> Option<(Validity, Validity)> {
+        self.validity[0].zip(self.validity[1]).filter(|(before, after)| before != after)
+    }
 }
 
 /// A row, and what its key is taken to be.
@@ -63,13 +75,21 @@ impl<'a> Sides<'a> {
         parts: Parts,
         mut visit: impl FnMut(Option<Difference>) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
-        let mut compare = |rows| self.differences(&self.pairs(rows), &mut visit).and_then(|()| visit(None));
+        let rpki = match self {
+            Self::Times(before, after, roas) => Revalidation::new([(before, roas[0]), (after, roas[1])]),
+            _ => Revalidation::none(),
+        };
+        let mut compare = |rows| {
+            self.differences(&self.pairs(rows, &rpki.addresses), &rpki, &mut visit).and_then(|()| visit(None))
+        };
         match self {
-            Self::Times(before, after) => {
+            Self::Times(before, after, _) => {
                 let unsettled = unsettled_peers(before, after)?;
                 for pass in before.passes_with(after, addresses)? {
-                    // The other peers can differ only in the prefixes that have had a row between the two times.
-                    let changed = after.changed_since(before.until, &pass)?;
+                    // The other peers can differ only in the prefixes that have had a row between the two times,
+                    // or whose ROAs differ.
+                    let changed =
+                        after.changed_since(before.until, &pass)?.union(&rpki.addresses.intersection(&pass));
                     for (addresses, is_unsettled) in [(&changed, false), (&pass, true)] {
                         let parts = |part: &Part| {
                             parts(part) && unsettled.contains(&part.peer.place()) == is_unsettled
@@ -110,7 +130,7 @@ impl<'a> Sides<'a> {
     }
 
     fn tables(self) -> &'a Tables<'a> {
-        let (Self::Times(_, tables) | Self::Instances(tables, ..) | Self::Policy(tables)) = self;
+        let (Self::Times(_, tables, _) | Self::Instances(tables, ..) | Self::Policy(tables)) = self;
         tables
     }
 
@@ -134,7 +154,8 @@ impl<'a> Sides<'a> {
         [&[instance.into(), id.into()], &part.peer.key[..], &table].concat()
     }
 
-    fn pairs(self, sides: [Vec<Row>; 2]) -> Vec<Pair> {
+    /// A row is paired with itself only at the addresses `revalidated`.
+    fn pairs(self, sides: [Vec<Row>; 2], revalidated: &Addresses) -> Vec<Pair> {
         let router = self.tables().router;
         let (parts, variants, mut slots) =
             (router.parts(), router.names().variants.values.clone(), Numbered::default());
@@ -175,13 +196,17 @@ impl<'a> Sides<'a> {
                 }
             }
         }
-        pairs.retain(|[before, after]| before.map(|own| own.row.place()) != after.map(|own| own.row.place()));
+        pairs.retain(|[before, after]| {
+            before.map(|own| own.row.place()) != after.map(|own| own.row.place())
+                || before.is_some_and(|own| revalidated.contains(own.row.address()))
+        });
         pairs
     }
 
     fn differences<E: From<FileError>>(
         self,
         pairs: &[Pair],
+        rpki: &Revalidation,
         visit: &mut impl FnMut(Option<Difference>) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
         let (router, is_one_view) = (self.tables().router, !matches!(self, Self::Policy(_)));
@@ -193,7 +218,8 @@ impl<'a> Sides<'a> {
         let (parts, routes) = (router.parts(), router.routes());
         for pair in pairs {
             let Some(own) = pair[1].as_ref().or(pair[0].as_ref()) else { continue };
-            if matches!(pair, [Some(before), Some(after)] if packed.bytes(&before.row) == packed.bytes(&after.row))
+            if !rpki.knows_both()
+                && matches!(pair, [Some(before), Some(after)] if packed.bytes(&before.row) == packed.bytes(&after.row))
             {
                 continue;
             }
@@ -204,21 +230,26 @@ impl<'a> Sides<'a> {
             let differs =
                 |&at: &usize| both.is_some_and(|(a, b)| ATTRIBUTES[at].differs(&a[at], &b[at], is_one_view));
             let changed: Vec<_> = (0..ATTRIBUTES.len()).filter(differs).collect();
-            if both.is_none() || !changed.is_empty() {
-                let part = &parts[own.row.part as usize];
-                visit(Some(Difference {
-                    part,
-                    vrf: pair[0]
-                        .map_or(&part.vrf, |before| part.vrf.or(&parts[before.row.part as usize].vrf)),
-                    row: &own.row,
-                    prefix: prefix.unwrap_or_default(),
-                    route: &routes[own.row.route as usize],
-                    path_id: own.path_id,
-                    rd_types: own.rd_types,
-                    before,
-                    after,
-                    changed,
-                }))?;
+            let validity = [(pair[0], &before), (pair[1], &after)].map(|(own, values)| {
+                let (Keyed { row, is_after, .. }, route) = (own?, by_name(&columns, values.as_ref()?));
+                rpki.judge(is_after, &parts[row.part as usize], &row, route)
+            });
+            let (is_changed, part) = (both.is_none() || !changed.is_empty(), &parts[own.row.part as usize]);
+            let difference = Difference {
+                part,
+                vrf: pair[0].map_or(&part.vrf, |before| part.vrf.or(&parts[before.row.part as usize].vrf)),
+                row: &own.row,
+                prefix: prefix.unwrap_or_default(),
+                route: &routes[own.row.route as usize],
+                path_id: own.path_id,
+                rd_types: own.rd_types,
+                before,
+                after,
+                changed,
+                validity,
+            };
+            if is_changed || difference.validity_change().is_some() {
+                visit(Some(difference))?;
             }
         }
         Ok(())

@@ -12,7 +12,7 @@ use crate::rule::{CONNECTION, SPEAKER, UNATTRIBUTED, UNMONITORED, When, unless_z
 /// The columns of `peers` that a Peer Down's reason is told from.
 const REASON: [&str; 4] =
     ["down_reason", "notification_code_name", "notification_subcode_name", "shutdown_message"];
-const OWN: [&str; 11] = [
+const OWN: [&str; 12] = [
     "session_id",
     "seq",
     "received_at",
@@ -24,6 +24,7 @@ const OWN: [&str; 11] = [
     "local_address",
     "local_port",
     "remote_port",
+    "sent_asn",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,12 +46,18 @@ pub struct PeerEvent {
     pub router_time: Value,
     pub vrf: Value,
     pub reason: Value,
+    /// The router's AS in a Peer Up.
+    pub(crate) sent_asn: Option<i64>,
     pub(crate) is_configured: bool,
     /// The AS and BGP ID of the connection that it ends.
     pub(crate) ended_speaker: [Value; SPEAKER.len()],
 }
 
 impl PeerEvent {
+    pub(crate) fn is_up(&self) -> bool {
+        matches!(self.kind, EventKind::Up | EventKind::NewConnection)
+    }
+
     /// Whether it empties its peer's tables.
     pub fn is_reset(&self) -> bool {
         self.kind != EventKind::Up
@@ -107,6 +114,7 @@ fn event_of<'a>(instance: &str, row: &impl Fn(&str) -> &'a Value) -> PeerEvent {
         router_time: row("router_time").clone(),
         vrf: row("vrf").clone(),
         reason: down_reason(|column| row(column).clone()),
+        sent_asn: unless_zero(row("sent_asn")).and_then(Value::number),
         is_configured: row("attribution").text() == Some("config"),
         ended_speaker: peer.speaker.clone(),
         peer,

@@ -3,10 +3,12 @@
 use bmplake_tables::read::{Addresses, Combinations, Group};
 use bmplake_tables::{Result, Value};
 use foldhash::HashMap;
+use ipnet::IpNet;
 use rayon::prelude::*;
 
 use crate::keys::{Part, by_name};
 use crate::names::Variant;
+use crate::prefixes::prefix_at;
 use crate::router::Router;
 use crate::rule::{self, FIRST_ROW, PATH_SOURCE};
 use crate::sources::Wanted;
@@ -58,6 +60,10 @@ impl Row {
 
     pub fn length(&self) -> Option<u8> {
         (self.length != NO_PREFIX).then_some(self.length)
+    }
+
+    pub fn prefix(&self) -> Option<IpNet> {
+        prefix_at(self.address, self.length()?)
     }
 
     pub fn seq(&self) -> i64 {

@@ -42,8 +42,8 @@ fn fragment(request: &[&str]) -> String {
         ["table"] => rule::TABLE.join(", "),
         ["route"] => rule::ROUTE.join(", "),
         ["peer", a] => each(&rule::PEER, &|column| format!("{a}.{column}"), ", "),
-        ["peer_id"] => key_text(&rule::PEER_ID),
-        ["path_source"] => key_text(&rule::PATH_SOURCE),
+        ["peer_id"] => key_text(&rule::PEER_ID, ""),
+        ["path_source"] => key_text(&rule::PATH_SOURCE, ""),
         ["rd_types"] => {
             format!("concat_ws(' ', {})", each(&rule::RD_TYPES, &|c| format!("CAST({c} AS STRING)"), ", "))
         }
@@ -51,10 +51,9 @@ fn fragment(request: &[&str]) -> String {
         ["same_peer", a, b] => same(&rule::PEER, a, b),
         ["same_table", a, b] => same(&[&rule::SPEAKER[..], &rule::TABLE, &["peer_rd_type"]].concat(), a, b),
         // Whether a Peer Up or Peer Down `event` is about the peer of `row`, given that `same_peer` holds.
-        ["is_about", event, row] => format!(
-            "{event}.peer_id IN ({row}.peer_id, '{}') AND coalesce({event}.peer_rd_type = {row}.peer_rd_type, true)",
-            rule::ANY_ID
-        ),
+        ["is_about", event, row] => is_about(event, row, &format!("{row}.peer_id")),
+        // The same, for a row without the column `peer_id`.
+        ["is_about_row", event, row] => is_about(event, row, &key_text(&rule::PEER_ID, &format!("{row}."))),
         ["same_speaker", a, b] => each(
             &rule::SPEAKER,
             &|c| format!("coalesce({} = {}, true)", unless_zero(a, c), unless_zero(b, c)),
@@ -74,7 +73,7 @@ fn fragment(request: &[&str]) -> String {
         ["is_other_connection"] => {
             each(&rule::CONNECTION, &|c| format!("{} <> earlier_{c}", unless_zero("", c)), " OR ")
         }
-        ["is_unnumbered"] => condition(When::Unnumbered),
+        ["is_unnumbered"] => condition(When::Unnumbered, ""),
         ["silent_ends"] => each(&rule::SILENT_ENDS, &|reason| format!("'{reason}'"), ", "),
         ["unmonitored"] => rule::UNMONITORED.to_string(),
         ["first_row"] => format!("'{}'", rule::FIRST_ROW),
@@ -96,6 +95,13 @@ fn fragment(request: &[&str]) -> String {
     }
 }
 
+fn is_about(event: &str, row: &str, peer_id: &str) -> String {
+    format!(
+        "{event}.peer_id IN ({peer_id}, '{}') AND coalesce({event}.peer_rd_type = {row}.peer_rd_type, true)",
+        rule::ANY_ID
+    )
+}
+
 fn unless_zero(relation: &str, column: &str) -> String {
     let zero = if column.ends_with("bgp_id") { format!("'{}'", rule::ANY_ID) } else { "0".into() };
     format!("nullif({relation}{}{column}, {zero})", if relation.is_empty() { "" } else { "." })
@@ -110,26 +116,27 @@ fn rank(rank: Rank) -> &'static str {
     }
 }
 
-fn condition(when: When) -> String {
+/// `of` goes before each column: a relation's name and a dot, or nothing.
+fn condition(when: When, of: &str) -> String {
     match when {
-        When::LocRib => format!("peer_type = '{}'", rule::LOC_RIB),
-        When::LocRibPath => format!("{} AND path_id IS NOT NULL", condition(When::LocRib)),
+        When::LocRib => format!("{of}peer_type = '{}'", rule::LOC_RIB),
+        When::LocRibPath => format!("{} AND {of}path_id IS NOT NULL", condition(When::LocRib, of)),
         When::Unnumbered => {
-            let starts = rule::LINK_LOCAL.map(|start| format!("peer_address LIKE '{start}%'"));
-            format!("peer_interface IS NULL AND ({})", starts.join(" OR "))
+            let starts = rule::LINK_LOCAL.map(|start| format!("{of}peer_address LIKE '{start}%'"));
+            format!("{of}peer_interface IS NULL AND ({})", starts.join(" OR "))
         }
     }
 }
 
 /// As [`rule::key_text`]. Most rows fail the outer condition, which spares them the rest.
-fn key_text(parts: &[KeyPart]) -> String {
+fn key_text(parts: &[KeyPart], of: &str) -> String {
     let any = |whens: &mut dyn Iterator<Item = &When>| {
-        let conditions = std::collections::BTreeSet::from_iter(whens.map(|&when| condition(when)));
+        let conditions = std::collections::BTreeSet::from_iter(whens.map(|&when| condition(when, of)));
         Vec::from_iter(conditions).join(" OR ")
     };
     let outer = any(&mut parts.iter().flat_map(|part| part.when));
     let texts = parts.iter().map(|part| {
-        match (format!("CAST({} AS STRING)", part.column), any(&mut part.when.iter())) {
+        match (format!("CAST({of}{} AS STRING)", part.column), any(&mut part.when.iter())) {
             (text, own) if own == outer => text,
             (text, own) => format!("if({own}, {text}, NULL)"),
         }

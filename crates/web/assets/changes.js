@@ -1,9 +1,9 @@
 // Two tables side by side: at two times, or of two instances.
 
-import { FILTERS, chooser, filters, heading, period } from "./controls.js";
+import { FILTERS, chooser, filters, heading, period, rpkiChooser } from "./controls.js";
 import { PEER_KEY, clock, dim, html, instanceLink, link, notice, peerLink, peerName, pick, routerLink, toned } from "./dom.js";
 import { panel } from "./panel.js";
-import { asPath, changeList, prefixLink } from "./route.js";
+import { RPKI_COLUMN, asPath, changeList, prefixLink } from "./route.js";
 import { table } from "./table.js";
 
 /** @import { Context, Row } from "./dom.js" */
@@ -41,14 +41,14 @@ function sides(before, after) {
 export function changesView(context) {
   const { query, span } = context;
   const { since, controls } = period(context, ["prefix", "Prefix", "any"]);
-  const values = { ...pick(query, "at", "prefix", ...FILTERS, ...PEER_KEY), since };
+  const values = { ...pick(query, "at", "prefix", "rpki", ...FILTERS, ...PEER_KEY), since };
   const title = query.has("peer_type") ? `What changed for ${peerName(pick(query, ...PEER_KEY))}` : "What changed";
   return [
-    heading([], title, ...filters(context)),
+    heading([], title, ...filters(context), rpkiChooser(context)),
     controls,
     panel({ title: "Routes that differ", topic: "diff", values, choice: CHANGES, empty: "No route differs between these two times.", limit: 50 }, (rows) => table(rows, [
       ["Change", (row) => toned(row.change)], ["Prefix", prefixLink], ["Router", routerLink], ["Instance", instanceLink], ["Peer", peerLink],
-      ...sides(`At ${since}`, span.at == null ? "Latest" : `At ${clock(span.at)}`),
+      ...sides(`At ${since}`, span.at == null ? "Latest" : `At ${clock(span.at)}`), RPKI_COLUMN,
     ])),
   ];
 }

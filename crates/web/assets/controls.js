@@ -5,7 +5,7 @@ import { clock, dim, here, html, moment } from "./dom.js";
 /** @import { Child, Context } from "./dom.js" */
 
 export const FILTERS = ["router", "instance", "view"];
-export const ROUTE_FILTERS = ["as_path", "community", "next_hop", "rd", "vrf"];
+export const ROUTE_FILTERS = ["as_path", "community", "next_hop", "rd", "vrf", "rpki"];
 
 /** @param {Child[]} trail The views above this one. @param {Child} title @param {Child[]} controls */
 export function heading(trail, title, ...controls) {
@@ -21,6 +21,11 @@ export function chooser({ query, go }, name, all, choices) {
   list.value = chosen;
   list.onchange = () => go(here({ [name]: list.value }));
   return list;
+}
+
+/** @param {Context} context */
+export function rpkiChooser(context) {
+  return chooser(context, "rpki", "Any RPKI state", ["valid", "invalid", "not-found"]);
 }
 
 /** A field that suggests names, since nobody can scroll through thousands. @param {Context} context */

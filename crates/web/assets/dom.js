@@ -144,6 +144,6 @@ export function instanceName(name) {
 
 /** @param {string} word A state, an event, an action or a change. */
 export function toned(word) {
-  const tone = ["up", "announce", "added"].includes(word) ? "good" : ["down", "peer-down", "removed"].includes(word) ? "bad" : "warn";
+  const tone = ["up", "announce", "added", "valid"].includes(word) ? "good" : ["down", "peer-down", "removed", "invalid"].includes(word) ? "bad" : "warn";
   return html("span", { class: `tag ${tone}` }, word);
 }

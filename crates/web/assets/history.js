@@ -1,10 +1,10 @@
 // One prefix: its AS paths, its way into each Loc-RIB, and every change to it.
 
 import { pathGraph } from "./charts.js";
-import { FILTERS, filters, heading } from "./controls.js";
+import { FILTERS, filters, heading, rpkiChooser } from "./controls.js";
 import { clock, dim, html, instanceLink, link, millis, pick, routerLink, toned } from "./dom.js";
 import { panel } from "./panel.js";
-import { TABLE_COLUMNS, asPath, changeList, routeDetails, way } from "./route.js";
+import { RPKI_COLUMN, TABLE_COLUMNS, asPath, changeList, routeDetails, way } from "./route.js";
 import { table } from "./table.js";
 
 /** @import { Context, Row } from "./dom.js" */
@@ -38,11 +38,13 @@ export function historyView(context) {
     ...TABLE_COLUMNS,
     ["RD, path", (row) => [row.rd, row.path_id != null && `#${row.path_id}`].filter(Boolean).join(" ")],
     ["What changed", whatChanged, "wide"],
+    RPKI_COLUMN,
   ], { details: routeDetails, kind: (row) => (span.at != null && millis(row.received_at) > span.at ? "later" : "") });
   return [
-    heading([], `History of ${prefix ?? "a prefix"}`, ...filters(context), link("/search", { q: prefix }, "Its routes")),
+    heading([], `History of ${prefix ?? "a prefix"}`, ...filters(context), rpkiChooser(context), link("/search", { q: prefix }, "Its routes")),
     panel({ title: "AS paths", topic: "paths", values: { ...values, ...pick(query, "at") }, empty }, pathGraph),
     panel({ title: "Way into the Loc-RIB", topic: "sources", values: { ...values, ...pick(query, "at") }, empty: null, limit: 20 }, sources),
-    panel({ title: span.at == null ? "Timeline" : "Timeline, dimmed after the chosen time", topic: "history", values, empty }, timeline),
+    panel({ title: span.at == null ? "Timeline" : "Timeline, dimmed after the chosen time", topic: "history",
+      values: { ...values, ...pick(query, "rpki") }, empty: query.has("rpki") ? "No announcement had this RPKI state." : empty }, timeline),
   ];
 }

@@ -1,6 +1,6 @@
 // How a route is shown, in a search and in a history.
 
-import { clock, dim, html, instanceLink, link, peerLink, routerLink } from "./dom.js";
+import { clock, dim, html, instanceLink, link, peerLink, routerLink, toned } from "./dom.js";
 
 /** @import { Row } from "./dom.js" */
 /** @import { Column } from "./table.js" */
@@ -13,6 +13,9 @@ export const TABLE_COLUMNS = [
   ["VRF", (row) => row.vrf],
   ["View", (row) => row.rib],
 ];
+
+/** @type {Column} */
+export const RPKI_COLUMN = ["RPKI", (row) => row.rpki && toned(row.rpki)];
 
 /** @param {Row} row */
 export function asPath(row) {
@@ -69,6 +72,7 @@ export function routeDetails(row) {
     "Extended communities": row.ext_communities, "Large communities": row.large_communities, "Labels": row.labels,
     "SRv6 SID": row.srv6_sid, "Aggregator": row.aggregator, "Atomic aggregate": row.atomic_aggregate && "yes",
     "Originator": row.originator_id, "Cluster list": row.cluster_list, "Only to customer": row.otc, "AIGP": row.aigp,
+    "RPKI": row.rpki, "RPKI origin AS": row.rpki_origin_asn, "ROAs": row.rpki_roas?.join(", "),
     "Path status": row.path_status_names, "Status reason": row.path_status_reason, "VRF": row.vrf,
     "Way": way(row), "NLRI": row.nlri_detail, "Other attributes": others(row.other_attributes),
     "Other TLVs": others(row.other_tlvs), "Peer AS": row.peer_asn, "Router's time": clock(row.router_time),

@@ -1,9 +1,9 @@
 // The routes that match a prefix, an address, an AS, a community or a MAC address at the chosen time.
 
-import { FILTERS, ROUTE_FILTERS, chooser, filters, form, heading } from "./controls.js";
+import { FILTERS, ROUTE_FILTERS, chooser, filters, form, heading, rpkiChooser } from "./controls.js";
 import { PEER_KEY, clock, dim, html, peerName, pick } from "./dom.js";
 import { panel } from "./panel.js";
-import { TABLE_COLUMNS, asPath, prefixLink, routeDetails, way } from "./route.js";
+import { RPKI_COLUMN, TABLE_COLUMNS, asPath, prefixLink, routeDetails, way } from "./route.js";
 import { table } from "./table.js";
 
 /** @import { Context, Row } from "./dom.js" */
@@ -25,6 +25,7 @@ function routes(rows) {
     ["AS path", (row) => html("span", {}, asPath(row), way(row)), "wide"],
     ["Status", status],
     ["Received", (row) => clock(row.received_at)],
+    RPKI_COLUMN,
   ], { details: routeDetails });
 }
 
@@ -35,7 +36,7 @@ export function searchView(context) {
   const isAddress = /^\d+\.\d+\.\d+\.\d+(\s|$)|\/|::/.test(text ?? "");
   const title = text ?? (query.has("peer_type") ? `Routes of ${peerName(pick(query, ...PEER_KEY))}` : "All routes");
   return [
-    heading([], html("span", {}, title, text && query.has("peer") && dim(` from ${query.get("peer")}`)), ...filters(context),
+    heading([], html("span", {}, title, text && query.has("peer") && dim(` from ${query.get("peer")}`)), ...filters(context), rpkiChooser(context),
       isAddress && chooser(context, "match", text?.includes("/") ? "This prefix" : "Longest match", ["longest", "covering", "more-specific"])),
     form(context, [
       ["as_path", "AS path", "_64511_64512_"], ["community", "Community", "65000:*"], ["next_hop", "Next hop", "any"], ["rd", "RD", "any"], ["vrf", "VRF", "any"],

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
-use bmplake_query::{Comparison, Pattern, PrefixMatch, Question, Scope, Search, TopBy, typed};
+use bmplake_query::{Comparison, Pattern, PrefixMatch, Question, Scope, Search, TopBy, Validity, typed};
 use clap::ArgGroup;
 use ipnet::IpNet;
 use jiff::Timestamp;
@@ -24,7 +24,7 @@ pub(crate) enum Command {
         common: Common,
     },
     /// Find the longest match in each table, or search by prefix, AS, community or MAC address
-    #[command(group = ArgGroup::new("search").args(["address", "asn", "origin_as", "community", "as_path", "rd", "next_hop"]).required(true).multiple(true))]
+    #[command(group = ArgGroup::new("search").args(["address", "asn", "origin_as", "community", "as_path", "rd", "next_hop", "rpki"]).required(true).multiple(true))]
     Lookup {
         /// An address or a prefix, an AS such as AS64500, a community, or an EVPN route's MAC address
         #[arg(value_name = "WHAT", value_parser = boxed(Search::of))]
@@ -48,6 +48,9 @@ pub(crate) enum Command {
         /// Leave out what came before this time
         #[arg(long, value_name = "TIME", value_parser = since, allow_hyphen_values = true)]
         since: Option<Timestamp>,
+        /// Only announcements that were valid, invalid or not-found when they came
+        #[arg(long, value_name = "STATE", value_parser = typed::validity)]
+        rpki: Option<Validity>,
         #[command(flatten)]
         common: Common,
     },
@@ -96,6 +99,9 @@ pub(crate) enum Command {
         /// From before policy to after it
         #[arg(long, conflicts_with = "view")]
         policy: bool,
+        /// Only routes that are valid, invalid or not-found at the later time
+        #[arg(long, value_name = "STATE", value_parser = typed::validity, conflicts_with_all = ["instances", "policy"])]
+        rpki: Option<Validity>,
         #[command(flatten)]
         common: Common,
     },
@@ -137,6 +143,9 @@ pub(crate) struct PathFlags {
     /// Only routes with this next hop
     #[arg(long, value_name = "ADDRESS", value_parser = typed::address)]
     next_hop: Option<IpAddr>,
+    /// Only routes that the ROAs make valid, invalid or not-found
+    #[arg(long, value_name = "STATE", value_parser = typed::validity)]
+    rpki: Option<Validity>,
 }
 
 #[derive(Default, clap::Args)]
@@ -186,7 +195,7 @@ fn boxed(
 
 impl PathFlags {
     fn narrow(self, search: Search) -> Result<Question> {
-        let Self { asn, origin_as, community, as_path, rd, next_hop } = self;
+        let Self { asn, origin_as, community, as_path, rd, next_hop, rpki } = self;
         let has_community = search.community.is_some() || search.community_pattern.is_some();
         ensure!(asn.is_none() || search.asn.is_none(), "give one AS, or use --as-path for several");
         ensure!(community.is_none() || !has_community, "give one community");
@@ -201,6 +210,7 @@ impl PathFlags {
             as_path,
             rd,
             next_hop,
+            rpki,
             ..search
         }))
     }
@@ -229,9 +239,12 @@ impl Command {
                 };
                 (path.narrow(search)?, common, "No routes match.")
             }
-            Self::History { prefix, since, common } => {
-                let empty = "No changes to this very prefix. `bmplake lookup` finds those that cover it.";
-                (Question::History { prefix, since }, common, empty)
+            Self::History { prefix, since, rpki, common } => {
+                let empty = match rpki {
+                    Some(_) => "No announcement of this very prefix had that RPKI state.",
+                    None => "No changes to this very prefix. `bmplake lookup` finds those that cover it.",
+                };
+                (Question::History { prefix, since, rpki }, common, empty)
             }
             Self::Routers { router, at, output } => {
                 let common = Common { scope: ScopeFlags { router, ..ScopeFlags::default() }, at, output };
@@ -253,13 +266,13 @@ impl Command {
                     "No changes in that time. A table's first dump does not count.",
                 )
             }
-            Self::Diff { prefix, since, instances, common, .. } => {
+            Self::Diff { prefix, since, instances, rpki, common, .. } => {
                 let (comparison, empty) = match (since, <[String; 2]>::try_from(instances)) {
                     (Some(since), _) => (Comparison::Since(since), "No differences."),
                     (_, Ok([a, b])) => (Comparison::Instances(a, b), "No differences."),
                     _ => (Comparison::Policy, "No differences among the peers with both views reported."),
                 };
-                (Question::Diff { comparison, prefix }, common, empty)
+                (Question::Diff { comparison, prefix, rpki }, common, empty)
             }
             Self::Source { prefix, common } => {
                 (Question::Sources(prefix), common, "No Loc-RIB routes match.")

@@ -1,5 +1,6 @@
 //! A request's parameters, and their types.
 
+use bmplake_rib::rpki::Validity;
 use ipnet::IpNet;
 use jiff::Timestamp;
 use serde::Deserialize;
@@ -51,6 +52,7 @@ pub struct Parameters {
     community: Option<String>,
     next_hop: Option<String>,
     rd: Option<String>,
+    rpki: Option<String>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -71,6 +73,8 @@ pub enum BadParameter {
     MaxAge,
     #[error("since: expected a time before the other")]
     Backwards,
+    #[error("rpki: only a comparison of two times has it")]
+    RpkiOfInstances,
 }
 
 pub(super) type Result<T> = std::result::Result<T, BadParameter>;
@@ -151,8 +155,13 @@ impl Parameters {
             as_path: parsed("as_path", &self.as_path, typed::as_path)?,
             next_hop: parsed("next_hop", &self.next_hop, typed::address)?,
             rd: parsed("rd", &self.rd, typed::rd)?,
+            rpki: self.rpki()?,
             ..search
         })
+    }
+
+    pub(super) fn rpki(&self) -> Result<Option<Validity>> {
+        parsed("rpki", &self.rpki, typed::validity)
     }
 
     pub(super) fn any_prefix(&self) -> Result<Option<IpNet>> {

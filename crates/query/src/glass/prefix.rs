@@ -2,8 +2,8 @@
 
 use super::parameters::{Parameters, Result};
 use super::template::subquery;
-use crate::question::Question;
-use crate::relations::{History, Paths};
+use crate::question::{OWN_TIME, Question, judged};
+use crate::relations::{History, Paths, Validation};
 use crate::scope::{Page, Scope};
 use crate::select::Select;
 use crate::terms::{Condition, Term, order, time};
@@ -17,14 +17,16 @@ impl Parameters {
             self.prefix()?,
             order("-received_at session_id -seq -is_announcement instance peer_address rib nlri_index"),
         );
+        let validation = Validation::default();
         let select = Select::new(
-            History::of(prefix).with_changes(),
-            subquery(HISTORY, &[("prefix", &prefix.to_string())]),
+            History::of(prefix).with_changes().judged(&validation),
+            judged(&subquery(HISTORY, &[("prefix", &prefix.to_string())]), OWN_TIME),
             order,
         );
-        let mut select = select.showing_all_but("prefix_addr", &[]);
-        select.columns.insert(select.columns.len() - 1, Term::PathStatusNames);
-        Ok(select)
+        Ok(select
+            .validated(validation, self.rpki()?)
+            .showing_all_but("prefix_addr", &[])
+            .showing_before("changes", Term::PathStatusNames))
     }
 
     pub(super) fn paths(&self, scope: &Scope, page: Page) -> Result<Select> {

@@ -9,14 +9,14 @@ use super::status::instances;
 use super::template::subquery;
 use crate::notes::Notes;
 use crate::question::Question;
-use crate::relations::{Gaps, RecentLists, Span, TableRows};
+use crate::relations::{Gaps, RPKI, RecentLists, Span, TableRows};
 use crate::scope::{Comparison, Page, Scope};
 use crate::select::Select;
 use crate::terms::{Condition, Term, columns, order, time};
 
 const SPAN: &str = include_str!("../../sql/page/span.sql");
 const GAPS: &str = include_str!("../../sql/page/gaps.sql");
-const POLICY: Question = Question::Diff { comparison: Comparison::Policy, prefix: None };
+const POLICY: Question = Question::Diff { comparison: Comparison::Policy, prefix: None, rpki: None };
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -71,7 +71,8 @@ impl Parameters {
             Topic::Peers => self.peers(at, recent)?,
             Topic::Routes => Question::Routes(self.search()?)
                 .unscoped(at)
-                .showing_all_but("prefix_addr", &[Term::PathStatusNames]),
+                .showing_all_but("prefix_addr", &[])
+                .showing_before(RPKI, Term::PathStatusNames),
             Topic::History => self.history()?,
             Topic::Events => {
                 let events = TableRows { table: Table::Peers, times: i64::MIN..=i64::MAX };
@@ -97,6 +98,7 @@ impl Parameters {
         let scope = self.scope()?;
         let question = match topic {
             Topic::Routes => Question::Routes(self.search()?),
+            Topic::History => Question::History { prefix: self.prefix()?, since: None, rpki: self.rpki()? },
             Topic::Peers => Question::Peers,
             Topic::Policy => POLICY,
             Topic::Diff => self.comparison(scope.at)?,
@@ -114,7 +116,11 @@ impl Parameters {
             (None, Some(_)) => return Err(BadParameter::Missing("from_instance")),
             (None, None) => Comparison::Since(self.since(at)?),
         };
-        Ok(Question::Diff { comparison, prefix: self.any_prefix()? })
+        let rpki = self.rpki()?;
+        if rpki.is_some() && !matches!(comparison, Comparison::Since(_)) {
+            return Err(BadParameter::RpkiOfInstances);
+        }
+        Ok(Question::Diff { comparison, prefix: self.any_prefix()?, rpki })
     }
 
     fn diff(&self, at: Option<Timestamp>) -> Result<Select> {

@@ -4,16 +4,14 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use bmplake_catalog::Dataset;
-use bmplake_rib::by_name;
+use bmplake_rib::{by_name, covering_addresses};
 use bmplake_tables::Value;
-use bmplake_tables::read::Addresses;
 use ipnet::IpNet;
 
 use super::words::moment;
 use crate::engine::{Engine, Limits};
 use crate::error::Result;
 use crate::question::Question;
-use crate::relation::address_span;
 use crate::scope::{Page, PrefixMatch, Scope};
 use crate::terms::{Condition, columns, order};
 
@@ -37,7 +35,7 @@ pub(super) fn last(engine: &Engine, question: &Question, scope: &Scope) -> Resul
     let (engine, mut latest) =
         (engine.clone().with_limits(Limits { time: PATIENCE, memory_bytes: usize::MAX }), None);
     for prefix in prefixes {
-        let mut select = Question::History { prefix, since: None }
+        let mut select = Question::History { prefix, since: None, rpki: None }
             .select(scope, Page { limit: Some(1), ..Page::default() });
         // A Loc-RIB follows its peers, and so comes after them at one time.
         select.order = order("-received_at peer_address -seq");
@@ -67,8 +65,7 @@ fn sentence(prefix: IpNet, row: &[Value]) -> Option<String> {
 /// The prefixes that hold this one, of each router's last day with any.
 fn covering(engine: &Engine, scope: &Scope, prefix: IpNet) -> Result<BTreeSet<IpNet>> {
     let (archive, began) = (engine.archive(scope.router.as_deref())?, Instant::now());
-    let addresses: Addresses =
-        std::iter::successors(Some(prefix), IpNet::supernet).map(|own| Some(address_span(own).0)).collect();
+    let addresses = covering_addresses(prefix);
     let (until, mut found) = (scope.at.map_or(i64::MAX, |at| at.as_microsecond()), BTreeSet::new());
     for router in archive.routers(scope.router.as_deref())? {
         let router = archive.router(&router, &[Dataset::ROUTES])?;

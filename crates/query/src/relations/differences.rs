@@ -4,11 +4,14 @@ use std::sync::LazyLock;
 
 use arrow_schema::{DataType, Field};
 use bmplake_catalog::Dataset;
+use bmplake_rib::rpki::Validity;
 use bmplake_rib::rule::{ATTRIBUTES, LOC_RIB};
-use bmplake_rib::{Difference, Part, Router, Sides, Tables};
+use bmplake_rib::{Archive, Difference, Part, Router, Sides, Tables, covering_addresses};
+use bmplake_tables::read::Addresses;
 use bmplake_tables::{Table, Value};
 use jiff::Timestamp;
 
+use super::verdicts::{RPKI, Validation};
 use crate::error::Result;
 use crate::output::to_text;
 use crate::relation::{Emit, Relation, Request, TABLES, check_is_kept, field, some_fields};
@@ -32,6 +35,8 @@ pub(super) fn details(changed: impl Iterator<Item = usize>, before: &[Value], af
 pub(crate) struct Differences {
     pub(crate) comparison: Comparison,
     pub(crate) at: Option<Timestamp>,
+    /// Only for a comparison in time.
+    pub(crate) validation: Validation,
 }
 
 impl Relation for Differences {
@@ -47,12 +52,23 @@ impl Relation for Differences {
             vec![field("before", attributes.clone()), field("after", attributes)],
             vec![field("details", texts.clone()), field("changed", texts)],
             of_routes("peer_asn peer_rd_type rd_type"),
+            match self.comparison {
+                Comparison::Since(_) => {
+                    vec![field("rpki_before", DataType::Utf8), field(RPKI, DataType::Utf8)]
+                }
+                _ => Vec::new(),
+            },
         ]
         .concat()
     }
 
     fn datasets(&self) -> &'static [Dataset] {
         TABLES
+    }
+
+    fn prepare(&mut self, archive: &Archive, request: &Request) -> Result<()> {
+        self.validation.prepare(archive, request.prefix().map_or_else(Addresses::all, covering_addresses));
+        Ok(())
     }
 
     fn rows(&self, router: &Router, request: &Request, emit: Emit) -> Result<()> {
@@ -69,7 +85,10 @@ impl Relation for Differences {
                 let (before, mut after) =
                     (request.tables(router, Some(*since))?, request.tables(router, self.at)?);
                 after.leave_out(|id| before.sessions.get(id).is_some_and(|session| !session.is_open()));
-                Sides::Times(&before, &after).compare(&addresses, &is_wanted, visit)
+                let later = self.validation.at(self.at.map(Timestamp::as_microsecond))?;
+                let earlier = self.validation.at(Some(since.as_microsecond()))?;
+                Sides::Times(&before, &after, [earlier.as_deref(), later.as_deref()])
+                    .compare(&addresses, &is_wanted, visit)
             }
             Comparison::Instances(a, b) => {
                 check_is_kept(router, self.at)?;
@@ -119,11 +138,20 @@ impl Differences {
             ("before", _) => own.before.clone().map(Value::List).into(),
             ("after", _) => own.after.clone().map(Value::List).into(),
             ("details", _) => {
-                both.map(|(before, after)| details(own.changed.iter().copied(), before, after)).into()
+                let validity =
+                    own.validity_change().map(|(a, b)| format!("{RPKI}: {} -> {}", a.name(), b.name()));
+                both.map(|(before, after)| {
+                    let attributes = details(own.changed.iter().copied(), before, after);
+                    Value::from_iter(attributes.items().iter().cloned().chain(validity.map(Value::from)))
+                })
+                .into()
             }
             ("changed", _) => {
-                both.map(|_| Value::from_iter(own.changed.iter().map(|&at| ATTRIBUTES[at].column))).into()
+                let attributes = own.changed.iter().map(|&at| ATTRIBUTES[at].column);
+                both.map(|_| Value::from_iter(attributes.chain(own.validity_change().map(|_| RPKI)))).into()
             }
+            ("rpki_before", _) => own.validity[0].map(Validity::name).into(),
+            (RPKI, _) => own.validity[1].map(Validity::name).into(),
             ("peer_rd_type", _) => own.rd_types[0].into(),
             ("rd_type", _) => own.rd_types[1].into(),
             _ => own.part.get(column).clone(),

@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 use arrow_schema::{DataType, Field};
 use bmplake_catalog::Dataset;
 use bmplake_catalog::layout::date_at;
+use bmplake_rib::rpki::{Origin, OwnAsns, is_judged};
 use bmplake_rib::rule::{self, ATTRIBUTES, PATH_SOURCE, RD_TYPES, ROUTE, TABLE, UNATTRIBUTED};
-use bmplake_rib::{Archive, Input, Peer, PeerEvent, Router, by_name};
+use bmplake_rib::{Archive, Input, Peer, PeerEvent, Router, address_span, by_name, covering_addresses};
 use bmplake_tables::read::Addresses;
 use bmplake_tables::{Table, Value};
 use foldhash::HashMap;
@@ -17,8 +18,10 @@ use uuid::Uuid;
 use super::differences::details;
 use super::index::Indexed;
 use super::route_columns::date_of;
+use super::route_judge::PATH;
+use super::verdicts::{self, Validation};
 use crate::error::Result;
-use crate::relation::{Emit, Relation, Request, TABLES, address_span, check_is_kept, field, table_fields};
+use crate::relation::{Emit, Relation, Request, TABLES, check_is_kept, field, table_fields};
 use crate::terms::{Condition, list_of};
 
 pub(crate) struct History {
@@ -28,6 +31,8 @@ pub(crate) struct History {
     /// The columns of `routes` that are read.
     columns: Vec<&'static str>,
     indexed: Indexed,
+    /// Whether it has the columns about RPKI.
+    validation: Option<Validation>,
 }
 
 /// A row of `routes`.
@@ -49,11 +54,40 @@ struct Change {
 
 impl History {
     pub(crate) fn of(prefix: IpNet) -> Self {
-        Self { prefix: prefix.trunc(), with_changes: false, columns: Vec::new(), indexed: Indexed::default() }
+        Self {
+            prefix: prefix.trunc(),
+            with_changes: false,
+            columns: Vec::new(),
+            indexed: Indexed::default(),
+            validation: None,
+        }
     }
 
     pub(crate) fn with_changes(self) -> Self {
         Self { with_changes: true, ..self }
+    }
+
+    pub(crate) fn judged(self, validation: &Validation) -> Self {
+        Self { validation: Some(validation.clone()), ..self }
+    }
+
+    /// The columns about RPKI, by the ROAs of an announcement's own time.
+    fn verdict(
+        &self,
+        own: &Change,
+        own_asns: &OwnAsns,
+        request: &Request,
+    ) -> Result<Vec<(&'static str, Value)>> {
+        let row = by_name(&self.columns, &own.values);
+        let is_wanted = own.announces
+            && is_judged(row("afi"), row("safi"))
+            && verdicts::are_wanted(request)
+            && request.allows("received_at", &own.time.into());
+        let Some(validation) = self.validation.as_ref().filter(|_| is_wanted) else { return Ok(Vec::new()) };
+        let Some(roas) = validation.at(Some(own.time))? else { return Ok(Vec::new()) };
+        let own_asn = || own_asns.at(own.session, &own.peer, row("rib"), own.seq);
+        let origin = Origin::of_values(row("as_path"), row("as_path_text"), own_asn);
+        Ok(verdicts::COLUMNS.map(|name| (name, verdicts::value(name, &roas, self.prefix, origin))).into())
     }
 
     fn change(&self, instance: &str, values: Vec<Value>) -> Change {
@@ -158,6 +192,7 @@ impl Relation for History {
             .into_iter()
             .chain([field("reason", DataType::Utf8)])
             .chain(changes)
+            .chain(self.validation.iter().flat_map(|_| verdicts::fields()))
             .collect()
     }
 
@@ -171,9 +206,18 @@ impl Relation for History {
 
     fn prepare(&mut self, archive: &Archive, request: &Request) -> Result<()> {
         let own = ["session_id", "seq", "received_at", "action", "nlri_index"];
-        let keys =
-            [&Peer::columns()[..], &TABLE, &ROUTE, &RD_TYPES, &PATH_SOURCE.map(|part| part.column), &own]
-                .concat();
+        self.validation.iter().for_each(|own| own.prepare(archive, covering_addresses(self.prefix)));
+        let path = if verdicts::are_wanted(request) { &PATH[..] } else { &[] };
+        let keys = [
+            &Peer::columns()[..],
+            &TABLE,
+            &ROUTE,
+            &RD_TYPES,
+            &PATH_SOURCE.map(|part| part.column),
+            &own,
+            path,
+        ]
+        .concat();
         let is_compared =
             |name| self.with_changes && ATTRIBUTES.iter().any(|attribute| attribute.column == name);
         let all = Table::Routes.columns().iter().map(|column| column.name);
@@ -204,6 +248,7 @@ impl Relation for History {
         for event in events.iter().filter(|event| event.is_reset()) {
             resets.entry((event.session, event.peer.place())).or_default().push(event);
         }
+        let own_asns = OwnAsns::of(&events);
         for (own, compared) in changes.iter().zip(self.compare(&changes)) {
             let mut emit = |replaced: &[(&str, Value)], time| {
                 let value = |name: &&str| match (replaced.iter().find(|(column, _)| column == name), *name) {
@@ -216,7 +261,9 @@ impl Relation for History {
                 };
                 emit(&Vec::from_iter(request.columns.iter().map(value)))
             };
-            emit(&[("changes", compared)], own.time)?;
+            let mut added = self.verdict(own, &own_asns, request)?;
+            added.push(("changes", compared));
+            emit(&added, own.time)?;
             if !own.announces || own.peer.instance == UNATTRIBUTED {
                 continue;
             }

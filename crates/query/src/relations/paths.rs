@@ -27,7 +27,7 @@ pub(crate) struct Paths {
 
 impl Paths {
     pub(crate) fn new(prefix: IpNet, at: Option<Timestamp>, conditions: Vec<Condition>) -> Self {
-        let routes = Routes { prefix: Some(PrefixMatch::Exact(prefix)), at };
+        let routes = Routes::new(Some(PrefixMatch::Exact(prefix)), at);
         Self { history: History::of(prefix), routes, conditions, paths: Mutex::default() }
     }
 }

@@ -4,29 +4,38 @@ use std::sync::Arc;
 
 use arrow_schema::{DataType, Field};
 use bmplake_catalog::Dataset;
-use bmplake_rib::{Action, Part, Router, Row, Tables};
+use bmplake_rib::{Action, Archive, Part, Router, Row, Tables, address_span, covering_addresses};
 use bmplake_tables::read::{Addresses, Group};
 use bmplake_tables::{Table, Value};
 use ipnet::IpNet;
 use jiff::Timestamp;
 
 use super::route_columns::RouteColumns;
+use super::route_judge::{PATH, RouteJudge};
 use super::route_search;
+use super::verdicts::{self, RPKI, Validation};
 use crate::error::Result;
-use crate::relation::{Emit, Relation, Request, TABLES, address_span, field, table_fields};
+use crate::relation::{Emit, Relation, Request, TABLES, field, table_fields};
 use crate::scope::PrefixMatch;
 
 /// Up to so many of the first rows are chosen by their keys, and only those are read whole.
 const FEW_ROWS: u64 = 200_000;
 
 pub(crate) struct Routes {
-    pub(crate) prefix: Option<PrefixMatch>,
-    pub(crate) at: Option<Timestamp>,
+    prefix: Option<PrefixMatch>,
+    at: Option<Timestamp>,
+    /// Whether it has the columns about RPKI.
+    validation: Option<Validation>,
 }
 
 impl Relation for Routes {
     fn fields(&self) -> Vec<Field> {
-        [table_fields(Table::Routes), vec![field("live", DataType::Boolean)]].concat()
+        let verdicts = self.validation.iter().flat_map(|_| verdicts::fields());
+        table_fields(Table::Routes)
+            .into_iter()
+            .chain([field("live", DataType::Boolean)])
+            .chain(verdicts)
+            .collect()
     }
 
     fn datasets(&self) -> &'static [Dataset] {
@@ -37,14 +46,36 @@ impl Relation for Routes {
         !matches!(self.prefix, None | Some(PrefixMatch::MoreSpecific(_)))
     }
 
+    fn prepare(&mut self, archive: &Archive, _: &Request) -> Result<()> {
+        self.validation.iter().for_each(|own| own.prepare(archive, self.roa_addresses()));
+        Ok(())
+    }
+
     fn rows(&self, router: &Router, request: &Request, emit: Emit) -> Result<()> {
         let tables = request.tables(router, self.at)?;
         let columns = RouteColumns::new(&tables, &request.columns);
+        let validation = self.validation.as_ref().filter(|_| verdicts::are_wanted(request));
+        let roas = validation.map(|own| own.at(self.at.map(Timestamp::as_microsecond))).transpose()?;
+        let judge = roas.flatten().map(|roas| RouteJudge::new(&tables, roas, &request.columns));
+        let is_by_validity = !request.allows(RPKI, &Value::Null);
+        if is_by_validity && judge.is_none() {
+            return Ok(());
+        }
+        let read = [&columns.read[..], if judge.is_some() { &PATH } else { &[] }].concat();
         let mut emit = |mut rows: Vec<Row>| {
-            let mut templates = columns.templates();
-            router.fetch(&mut rows, &columns.read, |row, cells, position| {
+            let (mut templates, parts) = (columns.templates(), router.parts());
+            router.fetch(&mut rows, &read, |row, cells, position| {
                 let values = &mut templates[row.part as usize];
                 columns.fill(values, row, cells, position);
+                if let Some(judge) = &judge {
+                    judge.fill(
+                        values,
+                        &parts[row.part as usize],
+                        row,
+                        &cells[columns.read.len()..],
+                        position,
+                    );
+                }
                 emit(values)
             })
         };
@@ -55,7 +86,10 @@ impl Relation for Routes {
             let is_wanted = |part: &Part| {
                 request.allows_table(part) && first.as_ref().is_none_or(|first| first.may_gain_by(part))
             };
-            let rows = self.standing(&tables, request, &pass, &is_wanted)?;
+            let mut rows = self.standing(&tables, request, &pass, &is_wanted)?;
+            if let Some(judge) = judge.as_ref().filter(|_| is_by_validity) {
+                rows = judge.narrow(rows, request)?;
+            }
             match &mut first {
                 Some(first) => {
                     if first.add(router, rows) {
@@ -74,6 +108,24 @@ fn allows_part(request: &Request, part: &Part) -> bool {
 }
 
 impl Routes {
+    pub(crate) fn new(prefix: Option<PrefixMatch>, at: Option<Timestamp>) -> Self {
+        Self { prefix, at, validation: None }
+    }
+
+    pub(crate) fn judged(self, validation: &Validation) -> Self {
+        Self { validation: Some(validation.clone()), ..self }
+    }
+
+    /// Those of the ROAs that can cover one of its routes.
+    fn roa_addresses(&self) -> Addresses {
+        match self.prefix {
+            Some(PrefixMatch::Exact(prefix) | PrefixMatch::MoreSpecific(prefix)) => {
+                self.addresses().union(&covering_addresses(prefix))
+            }
+            _ => self.addresses(),
+        }
+    }
+
     fn addresses(&self) -> Addresses {
         match self.prefix {
             None => Addresses::all(),
@@ -81,11 +133,7 @@ impl Routes {
             Some(PrefixMatch::MoreSpecific(prefix)) => {
                 Addresses::between(address_span(prefix).0, address_span(prefix).1)
             }
-            Some(PrefixMatch::Longest(prefix) | PrefixMatch::Covering(prefix)) => {
-                std::iter::successors(Some(prefix), IpNet::supernet)
-                    .map(|own| Some(address_span(own).0))
-                    .collect()
-            }
+            Some(PrefixMatch::Longest(prefix) | PrefixMatch::Covering(prefix)) => covering_addresses(prefix),
         }
     }
 
@@ -110,7 +158,7 @@ impl Routes {
         }
     }
 
-    /// Exactly the routes that meet the conditions.
+    /// Exactly the routes that meet the conditions, but for that on `rpki`.
     fn standing(
         &self,
         tables: &Tables,

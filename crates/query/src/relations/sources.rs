@@ -94,7 +94,7 @@ impl Relation for Sources {
         let shown = some_fields(Table::Routes, SHOWN)
             .into_iter()
             .map(|field| field.clone().with_name(format!("source_{}", field.name())));
-        Routes { prefix: None, at: None }.fields().into_iter().chain(shown).collect()
+        Routes::new(None, None).fields().into_iter().chain(shown).collect()
     }
 
     fn datasets(&self) -> &'static [Dataset] {

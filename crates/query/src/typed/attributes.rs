@@ -4,6 +4,8 @@ use std::net::Ipv4Addr;
 
 use bmplake_wire::bgp::community;
 
+use bmplake_rib::rpki::Validity;
+
 use super::mistyped::Mistyped;
 use crate::pattern::Pattern;
 
@@ -82,4 +84,10 @@ pub fn rd(text: &str) -> Result<String, Mistyped> {
         })
     };
     parse().ok_or(Mistyped::Distinguisher)
+}
+
+/// In any case, and also as RFC 6811 spells it: `NotFound`.
+pub fn validity(text: &str) -> Result<Validity, Mistyped> {
+    let letters = |text: &str| text.trim().replace(['-', '_', ' '], "").to_ascii_lowercase();
+    Validity::ALL.into_iter().find(|own| letters(own.name()) == letters(text)).ok_or(Mistyped::Validity)
 }

@@ -23,6 +23,8 @@ pub enum Mistyped {
          such as 192.0.2.1, 198.51.100.0/24, AS64500, 65000:1 or 0200.5e10.0001"
     )]
     Search,
+    #[error("expected valid, invalid or not-found")]
+    Validity,
     /// It names the choices.
     #[error("{0}")]
     Ambiguous(String),

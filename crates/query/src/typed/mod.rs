@@ -9,6 +9,6 @@ mod zones;
 
 pub use addresses::{address, mac, prefix};
 pub(crate) use attributes::community_pattern;
-pub use attributes::{as_path, asn, community, rd};
+pub use attributes::{as_path, asn, community, rd, validity};
 pub use mistyped::Mistyped;
 pub use times::{since, time};

@@ -21,6 +21,30 @@ impl Addresses {
         Self { ranges: vec![(first, last)], has_null: false }
     }
 
+    /// These ranges, which may overlap and come in any order.
+    pub fn spanning(ranges: impl IntoIterator<Item = (u128, u128)>) -> Self {
+        let mut ranges = Vec::from_iter(ranges);
+        ranges.sort_unstable();
+        ranges.dedup_by(|next, kept| {
+            let overlaps = next.0 <= kept.1;
+            if overlaps {
+                kept.1 = kept.1.max(next.1);
+            }
+            overlaps
+        });
+        Self { ranges, has_null: false }
+    }
+
+    pub fn union(&self, other: &Self) -> Self {
+        let ranges = self.ranges.iter().chain(&other.ranges).copied();
+        Self { has_null: self.has_null || other.has_null, ..Self::spanning(ranges) }
+    }
+
+    pub fn intersection(&self, other: &Self) -> Self {
+        let ranges = other.ranges.iter().flat_map(|&(first, last)| self.within(first, last).ranges);
+        Self { ranges: ranges.collect(), has_null: self.has_null && other.has_null }
+    }
+
     pub fn ranges(&self) -> &[(u128, u128)] {
         &self.ranges
     }

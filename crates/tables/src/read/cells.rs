@@ -23,6 +23,13 @@ impl Cells {
         })
     }
 
+    /// The last of the row's list of numbers, which is `Some(None)` if that is empty.
+    pub fn last_number(&self, row: usize) -> Option<Option<i64>> {
+        let (items, mut own) = self.items(row)?;
+        let items = items.as_primitive_opt::<Int64Type>()?;
+        Some(own.next_back().map(|item| items.value(item)))
+    }
+
     fn items(&self, row: usize) -> Option<(&ArrayRef, std::ops::Range<usize>)> {
         let lists = self.0.as_list_opt::<i32>().filter(|lists| lists.is_valid(row))?;
         let offsets = lists.value_offsets();

@@ -10,6 +10,8 @@ use super::screen::{Screen, wrap};
 const REDUNDANT: [&str; 3] = ["prefix_addr", "prefix_len", "date"];
 /// The title has the first of these that a row has.
 const SUBJECTS: [&str; 5] = ["prefix", "nlri", "peer_address", "origin_asn", "router"];
+/// Lists whose items have spaces.
+const LINE_EACH: [&str; 2] = ["details", "rpki_roas"];
 const LABEL_WIDTH: usize = 24;
 
 pub(super) fn lines(fields: &[Field], rows: &[Vec<Value>], screen: Screen) -> Vec<String> {
@@ -56,7 +58,9 @@ fn flattened(fields: &[Field], row: &[Value], parent: &str) -> Vec<(String, Stri
             DataType::Timestamp(..) => {
                 values.push((name, bmplake_query::output::to_text(value, field.data_type())))
             }
-            _ if name == "details" => values.extend(words.into_iter().map(|detail| (name.clone(), detail))),
+            _ if LINE_EACH.contains(&&*name) => {
+                values.extend(words.into_iter().map(|item| (name.clone(), item)))
+            }
             _ => values.push((name, words.join(" "))),
         }
     }

@@ -16,7 +16,7 @@ const CONTEXT: [&str; 2] = ["rib", "live"];
 /// What all rows mostly have, which then goes unsaid.
 const USUAL: [(&str, &str); 2] = [("instance", "_base"), ("live", "yes")];
 /// What a row is there to tell. It stays in the table though all rows agree.
-const VERDICTS: [&str; 4] = ["action", "change", "state", "details"];
+const VERDICTS: [&str; 5] = ["action", "change", "state", "details", "rpki"];
 /// The first goes first.
 const DISPENSABLE: [&str; 11] = [
     "rx_peer_kind",
