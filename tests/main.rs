@@ -39,6 +39,7 @@ mod released;
 mod replay;
 mod retention;
 mod rpki_sources;
+mod rpki_answers;
 mod serve;
 mod spilling;
 mod tables;

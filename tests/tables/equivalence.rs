@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::simulator::{START, Split, simulate};
 use super::{Row, printed, spelled};
-use crate::harness::{Archive, Run, Server};
+use crate::harness::{Archive, DAY, Run, Server, time};
 
 const PREFIXES: [&str; 5] =
     ["10.0.0.0/8", "10.0.0.0/16", "198.51.100.0/24", "2001:db8::/32", "2001:db8:1::/48"];
@@ -39,19 +39,31 @@ fn compare_commands(archive: &Archive, rng: &mut Rng, [since, at]: &[String; 2],
         (*rng.choice(&PREFIXES).unwrap(), *rng.choice(&["in-pre", "in-post", "loc"]).unwrap());
     let instances = archive.rows("SELECT min(instance), max(instance) FROM routes");
     let [a, b] = [0, 1].map(|at| instances[0][at].as_str().unwrap());
+    // The commands about routes add the columns about RPKI to their macros' rows.
+    let judged = |from: String, time: &str| {
+        format!("(WITH found AS (FROM {from}) FROM bmplake_judged('found', {time}))")
+    };
+    let (at_t, since_t) = (format!("'{at}'"), format!("'{since}'"));
     let questions = [
         (
             vec!["rib", "--at", at, "--view", view],
-            format!("rib_at('{at}') SELECT *, true AS live WHERE rib = '{view}'"),
+            judged(format!("rib_at('{at}') SELECT *, true AS live WHERE rib = '{view}'"), &at_t),
         ),
-        (vec!["rib", "--origin-as", "64500"], "rib WHERE origin_asn = 64500".into()),
-        (vec!["lookup", prefix, "--at", at], format!("longest_match('{prefix}', t := '{at}')")),
-        (vec!["lookup", prefix, "--covering"], format!("routes_covering('{prefix}')")),
+        (vec!["rib", "--origin-as", "64500"], judged("rib WHERE origin_asn = 64500".into(), "NULL")),
+        (
+            vec!["rib", "--rpki", "invalid", "--at", at],
+            judged(format!("bmplake_rib('{at}')"), &at_t) + " WHERE rpki = 'invalid'",
+        ),
+        (
+            vec!["lookup", prefix, "--at", at],
+            judged(format!("longest_match('{prefix}', t := '{at}')"), &at_t),
+        ),
+        (vec!["lookup", prefix, "--covering"], judged(format!("routes_covering('{prefix}')"), "NULL")),
         (
             vec!["lookup", prefix, "--more-specific", "--at", since],
-            format!("routes_within('{prefix}', t := '{since}')"),
+            judged(format!("routes_within('{prefix}', t := '{since}')"), &since_t),
         ),
-        (vec!["history", prefix], format!("prefix_history('{prefix}')")),
+        (vec!["history", prefix], judged(format!("prefix_history('{prefix}')"), "received_at")),
         (vec!["peers", "--at", at], format!("peer_status(t := '{at}')")),
         (vec!["peers", "--down", "--at", at], format!("peer_status(t := '{at}') WHERE state = 'down'")),
         (vec!["routers"], "router_status()".into()),
@@ -92,15 +104,35 @@ fn compare_page(archive: &Archive, rng: &mut Rng, at: &str, stage: &str) -> usiz
     };
     ["span", "activity", "gaps", "peers", "routes", "history", "paths", "events", "stats", "policy"]
         .into_iter()
-        .chain(["attention", "instances", "routers", "sources"])
+        .chain(["attention", "instances", "routers", "sources", "diff"])
         .map(compare)
         .sum()
+}
+
+/// A series for each day, which changes at noon. The third day's expires early.
+fn add_roas(archive: &Archive, rng: &mut Rng) {
+    for day in 0..7 {
+        let mut any = || {
+            PREFIXES.map(|prefix| {
+                format!("{prefix}-{} AS{}", prefix.split_once('/').unwrap().1, rng.u32(64500..64502))
+            })
+        };
+        let (mut series, start, first, second) = (archive.past_roas(), time(START) + day * DAY, any(), any());
+        series.update(start, DAY, &[&first[0], &first[3]]);
+        let life = if day == 2 { DAY / 4 } else { DAY };
+        series.update(
+            start + DAY / 2,
+            life,
+            &[&format!("-{}", first[0]), &second[1], &second[2], &second[4]],
+        );
+    }
 }
 
 fn answers_equal_their_macros(split: Split, seed: u64, compacts: bool) {
     let seed = std::env::var("BMPLAKE_SEED").map_or(seed, |seed| seed.parse().unwrap());
     let (simulation, mut rng) = (simulate(split, seed), Rng::with_seed(seed));
     let (archive, stage) = (&simulation.archive, format!("seed {seed}"));
+    add_roas(archive, &mut Rng::with_seed(seed));
     if compacts {
         archive.command("compact").succeeds();
     }

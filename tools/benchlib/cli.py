@@ -14,7 +14,20 @@ from benchlib.context import Bench
 from benchlib.feeds import NAMES, Feeds
 from benchlib.programs import Programs
 from benchlib.report import Table, notice
-from benchlib.sections import cores, decode, floor, history, io, questions, scale, soak, speed, steady, v4
+from benchlib.sections import (
+    cores,
+    decode,
+    floor,
+    history,
+    io,
+    questions,
+    rpki,
+    scale,
+    soak,
+    speed,
+    steady,
+    v4,
+)
 
 SECTIONS: dict[str, Callable[[Bench], Table]] = {
     "speed": speed.run,
@@ -27,6 +40,7 @@ SECTIONS: dict[str, Callable[[Bench], Table]] = {
     "scale": scale.run,
     "history": history.run,
     "questions": questions.run,
+    "rpki": rpki.run,
     "soak": soak.run,
 }
 

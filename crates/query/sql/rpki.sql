@@ -90,17 +90,17 @@ CREATE OR REPLACE MACRO bmplake_own_asn(r) AS coalesce(
             SELECT struct_pack(instance, session_id, seq, {{peer}}, peer_id := {{peer_id}}, peer_rd_type, sent_asn) AS bmplake_up
             FROM peers WHERE event = 'up' AND instance <> '_unattributed'
         )
-        WHERE bmplake_up.session_id = r.session_id AND bmplake_up.instance = r.instance AND bmplake_up.seq < r.seq
-            AND {{same_peer bmplake_up r}} AND {{is_about_row bmplake_up r}}
+        WHERE bmplake_up.session_id = (r).session_id AND bmplake_up.instance = (r).instance AND bmplake_up.seq < (r).seq
+            AND {{same_peer bmplake_up (r)}} AND {{is_about_row bmplake_up (r)}}
     ),
-    if(r.rib IN ('loc', 'in-pre', 'in-post'), nullif(r.peer_asn, 0), NULL)
+    if((r).rib IN ('loc', 'in-pre', 'in-post'), nullif((r).peer_asn, 0), NULL)
 );
 
 -- RFC 6811's origin of r, a row of `routes` or `rib`. It is NULL after a set, and where it is not known.
 CREATE OR REPLACE MACRO rpki_origin(r) AS CASE
-    WHEN r.as_path IS NULL OR ends_with(r.as_path_text, '}') THEN NULL
-    WHEN len(r.as_path) = 0 OR right(r.as_path_text, 1) IN (')', ']') THEN bmplake_own_asn(r)
-    ELSE r.as_path[-1]
+    WHEN (r).as_path IS NULL OR ends_with((r).as_path_text, '}') THEN NULL
+    WHEN len((r).as_path) = 0 OR right((r).as_path_text, 1) IN (')', ']') THEN bmplake_own_asn(r)
+    ELSE (r).as_path[-1]
 END;
 
 -- The rows of the relation that `found` names, with the commands' columns about RPKI. t may be one of its columns.

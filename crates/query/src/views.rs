@@ -94,7 +94,7 @@ pub(crate) fn script_for(sql: &str) -> Script {
             text,
             datasets: Dataset::ALL.into(),
             uses_index: true,
-uses_roas: true,
+            uses_roas: true,
             uses_session_ends: true,
             counting_sql,
         };

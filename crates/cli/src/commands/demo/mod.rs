@@ -2,6 +2,7 @@
 
 mod directory;
 mod network;
+mod roas;
 mod welcome;
 
 use std::io::{self, Write};
@@ -67,6 +68,7 @@ pub(crate) fn run(args: Args, archive: Option<&Path>) -> Result<()> {
     let mut network = Network::connect(directory.path(), end)?;
     let outcome = (|| {
         bmplake_query::install_views(directory.path()).context("cannot write views.sql")?;
+        roas::write(directory.path(), network::microseconds(end - DURATION))?;
         while !network.is_written()? {
             if let Some(outcome) = wait(&stopped, Duration::from_millis(20)) {
                 return outcome;

@@ -73,6 +73,6 @@ pub(super) fn now() -> u32 {
     u32::try_from(Timestamp::now().as_second()).unwrap_or(0)
 }
 
-fn microseconds(seconds: u32) -> i64 {
+pub(super) fn microseconds(seconds: u32) -> i64 {
     i64::from(seconds) * 1_000_000
 }

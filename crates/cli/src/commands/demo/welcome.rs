@@ -22,6 +22,7 @@ pub(super) fn text(directory: &Directory, end: u32) -> String {
         ("A peer flaps. How often, and why?", format!("peers --peer {FLAPPING_PEER}")),
         ("A best path moved. What changed?", format!("diff {MOVED_PREFIX} --since '{from}'")),
         ("What did inbound policy drop or change?", "diff --policy".into()),
+        ("Which routes are RPKI-invalid?", format!("rib --rpki invalid --at '{until}'")),
         ("Two BGP instances have a peer at one address. Which sent what?", "rib --peer 192.0.2.10".into()),
         ("Two interfaces each have a peer at fe80::1. Which sent what?", "rib --peer fe80::1".into()),
         ("How did a route get into VRF C?", "source --vrf C".into()),
