@@ -1,4 +1,4 @@
-//! The demo's ROAs. After five hours one is narrowed, which makes a route of `edge-1` invalid.
+//! The demo's ROAs. Half an hour before the end one is narrowed, which makes a route of `edge-1` invalid.
 
 use std::path::Path;
 
@@ -7,7 +7,7 @@ use bmplake_catalog::roas::{Update, publish};
 use bmplake_tables::roas::{Change, Header, LONGEST_LIFE, Roa, encode};
 use uuid::Uuid;
 
-const NARROWED_AFTER: i64 = 5 * 3_600_000_000;
+const NARROWED_AFTER: i64 = 330 * 60_000_000;
 
 /// `start` is in Unix microseconds. Each set is a series of its own, as midnight may lie between them.
 pub(super) fn write(archive: &Path, start: i64) -> Result<()> {
