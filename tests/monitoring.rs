@@ -1,6 +1,5 @@
 //! What a running collector says about itself.
 
-use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
@@ -12,31 +11,10 @@ use serde_json::Value;
 
 use crate::harness::*;
 
-fn start(archive: &Archive, config: &str) -> (Collector, String) {
-    let mut collector = archive.collector().config(config).flag("--http", "127.0.0.1:0").start();
-    collector.await_log("HTTP on ");
-    let address = collector.log().split_once("HTTP on ").unwrap().1.lines().next().unwrap().to_owned();
-    (collector, address)
-}
-
-fn get(address: &str, path: &str) -> String {
-    let mut stream = TcpStream::connect(address).unwrap();
-    stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
-    stream.write_all(format!("GET {path} HTTP/1.0\r\n\r\n").as_bytes()).unwrap();
-    let mut answer = String::new();
-    stream.read_to_string(&mut answer).unwrap();
-    answer
-}
-
-#[track_caller]
-fn await_text(address: &str, path: &str, text: &str) {
-    eventually(text, || get(address, path).contains(text).then_some(()));
-}
-
 #[test]
 fn counters_and_status_move_before_a_flush() {
     let archive = Archive::new();
-    let (collector, address) = start(&archive, "[[router]]\naddress = '127.0.0.2'\nname = 'a\"b'");
+    let (collector, address) = start_with_http(&archive, "[[router]]\naddress = '127.0.0.2'\nname = 'a\"b'");
     let mut router = collector.connect("127.0.0.2");
     for count in 1..=2 {
         router.send(&initiation("r1"));
@@ -63,7 +41,7 @@ fn routes_refusals_and_a_failing_upload_are_counted() {
         "[archive]\nflush_interval = '50ms'\n[collector]\nallow = ['127.0.0.2']\n[upload]\nurl = '{}'\ninterval = '50ms'",
         absent.display()
     );
-    let (collector, address) = start(&archive, &config);
+    let (collector, address) = start_with_http(&archive, &config);
     collector.connect("127.0.0.3").await_close();
     collector.send("127.0.0.2", &monitor_hex(&Peer::default(), "", "08 0a  08 0b  08 0c"));
     for sample in [
@@ -80,7 +58,7 @@ fn routes_refusals_and_a_failing_upload_are_counted() {
 #[test]
 fn health_fails_while_nothing_can_be_written_and_recovers() {
     let archive = Archive::new();
-    let (collector, address) = start(&archive, "");
+    let (collector, address) = start_with_http(&archive, "");
     await_text(&address, "/healthz", " 200 ");
     let usual = getrlimit(Resource::Fsize);
     prlimit(Some(collector.pid()), Resource::Fsize, Rlimit { current: Some(0), ..usual }).unwrap();
@@ -94,7 +72,7 @@ fn health_fails_while_nothing_can_be_written_and_recovers() {
 #[test]
 fn silent_clients_are_dropped_to_make_room() {
     let archive = Archive::new();
-    let (_collector, address) = start(&archive, "");
+    let (_collector, address) = start_with_http(&archive, "");
     let _silent: Vec<_> = (0..10).map(|_| TcpStream::connect(&address).unwrap()).collect();
     assert!(get(&address, "/healthz").ends_with("ok\n"));
 }
@@ -144,7 +122,7 @@ fn samples(text: &str, name: &str) -> Vec<String> {
 #[test]
 fn there_are_no_metrics_per_peer_unless_they_are_asked_for() {
     let archive = Archive::new();
-    let (_collector, address) = start(&archive, "");
+    let (_collector, address) = start_with_http(&archive, "");
     let text = get(&address, "/metrics");
     assert!(text.contains("bmplake_sessions") && !text.contains("bmplake_peer"));
 }
@@ -152,7 +130,7 @@ fn there_are_no_metrics_per_peer_unless_they_are_asked_for() {
 #[test]
 fn a_peers_metrics_follow_its_routes_its_flaps_and_its_router() {
     let archive = Archive::new();
-    let (collector, address) = start(&archive, PEER_METRICS);
+    let (collector, address) = start_with_http(&archive, PEER_METRICS);
     let (mut router, peer) = (collector.connect("127.0.0.2"), Peer::default());
     let labels = r#"router="127.0.0.2",bgp_instance="_base",peer_type="global",peer_address="192.0.2.1",peer_asn="64500",peer_bgp_id="192.0.2.1""#;
     let await_sample = |name: &str, rest: &str| {
@@ -176,7 +154,7 @@ fn a_peers_metrics_follow_its_routes_its_flaps_and_its_router() {
 fn twin_peers_have_labels_of_their_own_and_newcomers_beyond_the_limit_are_counted() {
     let archive = Archive::new();
     let config = format!("{PEER_METRICS}peer_limit = 4\n[[router]]\naddress = '127.0.0.2'\nname = 'a\"b'");
-    let (collector, address) = start(&archive, &config);
+    let (collector, address) = start_with_http(&archive, &config);
     let (mut router, peer) = (collector.connect("127.0.0.2"), Peer::new("fe80::1", 64500));
     let named = Rev21.peer_up(&peer, &PeerUp::new(&peer), &[Tlv::instance("x\"\\\ny")]);
     router.send(&[named, peer_up(&peer.on_interface(1)), peer_up(&peer.on_interface(2))].concat());
@@ -196,7 +174,7 @@ fn metrics_tell_of_the_roas_and_of_a_source_that_fails() {
     let archive = Archive::new();
     let file = archive.beside("roas.json", "");
     let (_collector, address) =
-        start(&archive, &format!("[rpki]\nfile = '{}'\nexpire = '9y'", file.display()));
+        start_with_http(&archive, &format!("[rpki]\nfile = '{}'\nexpire = '9y'", file.display()));
     await_text(&address, "/metrics", "bmplake_rpki_failures_total 1\n");
     await_text(&address, "/metrics", "bmplake_rpki_expiry_timestamp_seconds 0\n");
     archive.beside("roas.json", r#"{"roas": [{"asn": 1, "prefix": "192.0.2.0/24"}]}"#);
@@ -211,7 +189,7 @@ fn metrics_tell_of_the_roas_and_of_a_source_that_fails() {
 fn metrics_per_peer_are_dropped_while_the_archive_cannot_be_read() {
     let archive = Archive::new();
     let (mut collector, address) =
-        start(&archive, &format!("{PEER_METRICS}[archive]\nflush_interval = '50ms'"));
+        start_with_http(&archive, &format!("{PEER_METRICS}[archive]\nflush_interval = '50ms'"));
     collector.send("127.0.0.2", &peer_up(&Peer::default()));
     await_text(&address, "/metrics", "bmplake_peer_state{");
     await_text(&address, "/metrics", "bmplake_oldest_unwritten_age_seconds 0.0\n");

@@ -230,13 +230,13 @@ fn the_newest_update_counts_until_it_expires_and_only_in_a_whole_series() {
 fn without_a_time_the_roas_of_now_count() {
     let (archive, _) = with_routes([from(PREFIX, 64500)]);
     let mut current = CurrentRoas::open(archive.path()).unwrap();
-    let judge = |roas: &CurrentRoas| roas.judge(PREFIX.parse().unwrap(), Origin::Asn(64500));
-    assert_eq!(judge(&current), None);
+    let judge = |roas: &mut CurrentRoas| roas.judge(PREFIX.parse().unwrap(), Origin::Asn(64500));
+    assert_eq!(judge(&mut current), None);
     let now = jiff::Timestamp::now().as_microsecond();
     archive.past_roas().update(now - HOUR, DAY, &[ROA]);
     archive.past_roas().update(now + DAY, DAY, &[]);
     current.reload().unwrap();
-    assert_eq!(judge(&current), Some(Validity::Valid));
+    assert_eq!(judge(&mut current), Some(Validity::Valid));
     assert_eq!(ask(&archive, "rib", "rpki"), json!([["valid"]]));
     let sql = "SELECT rpki_state(' 198.51.100.9/24', 64500), rpki_state('198.51.100.0/24', NULL), rpki_state(NULL, 1), \
                rpki_state('2001:DB8:0::/32', 1)";

@@ -12,6 +12,7 @@
 mod archive;
 mod collector;
 mod corpus;
+mod http;
 mod messages;
 pub(crate) mod mrt;
 mod past;
@@ -27,6 +28,7 @@ use std::time::{Duration, Instant};
 pub(crate) use archive::{Archive, archived};
 pub(crate) use collector::{Collector, Io, Router};
 pub(crate) use corpus::{Stream, corpus_file, streams};
+pub(crate) use http::{await_text, get, start_with_http};
 pub(crate) use messages::*;
 pub(crate) use past::{DAY, PastSession, time};
 pub(crate) use past_roas::roa;

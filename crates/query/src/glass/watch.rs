@@ -1,11 +1,12 @@
 //! The parameters of the live stream, which are those of a search for routes.
 
 use super::parameters::{BadParameter, Parameters};
-use crate::watch::WatchFilter;
+use crate::scope::Scope;
+use crate::search::Search;
 
 impl Parameters {
     /// The others mean nothing to a stream.
-    pub const OF_WATCH: [&str; 13] = [
+    pub const OF_WATCH: [&str; 14] = [
         "q",
         "match",
         "as",
@@ -14,6 +15,7 @@ impl Parameters {
         "as_path",
         "rd",
         "next_hop",
+        "rpki",
         "router",
         "instance",
         "peer",
@@ -21,7 +23,7 @@ impl Parameters {
         "vrf",
     ];
 
-    pub fn watch_filter(&self) -> Result<WatchFilter, BadParameter> {
-        Ok(WatchFilter::new(&self.search()?, &self.scope()?))
+    pub fn watched(&self) -> Result<(Search, Scope), BadParameter> {
+        Ok((self.search()?, self.scope()?))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use bmplake_tables::Result;
 use bmplake_tables::read::Addresses;
@@ -12,23 +13,26 @@ use super::origin::Origin;
 use super::roas::Roas;
 use super::set::{RoaSet, Validity};
 
-/// The ROAs as of the last [`Self::reload`].
+const BETWEEN_RELOADS: Duration = Duration::from_secs(1);
+
+/// The ROAs of now.
 pub struct CurrentRoas {
     roas: Roas,
     set: Option<Arc<RoaSet>>,
+    reloaded_at: Instant,
 }
 
 impl CurrentRoas {
     pub fn open(root: &Path) -> Result<Self> {
-        let mut current = Self { roas: Roas::new(root, Addresses::all()), set: None };
+        let mut current =
+            Self { roas: Roas::new(root, Addresses::all()), set: None, reloaded_at: Instant::now() };
         current.reload().map(|()| current)
     }
 
     /// Takes in new updates, and drops expired ROAs. Without a new one it only lists directories.
-    /// After an error the ROAs are unknown.
     pub fn reload(&mut self) -> Result<()> {
         let now = Timestamp::now().as_microsecond();
-        self.set = None;
+        (self.set, self.reloaded_at) = (None, Instant::now());
         self.roas.look_again(now)?;
         self.set = self.roas.at(now)?;
         Ok(())
@@ -39,7 +43,11 @@ impl CurrentRoas {
     }
 
     /// For a route that [`is_judged`](super::is_judged).
-    pub fn judge(&self, prefix: IpNet, origin: Origin) -> Option<Validity> {
+    pub fn judge(&mut self, prefix: IpNet, origin: Origin) -> Option<Validity> {
+        if self.reloaded_at.elapsed() >= BETWEEN_RELOADS {
+            // After an error the ROAs are unknown.
+            self.reload().ok()?;
+        }
         self.set.as_ref()?.judge(prefix, origin)
     }
 }

@@ -63,9 +63,11 @@ impl<'a> OwnAsns<'a> {
     pub fn at(&self, session: Uuid, peer: &Peer, rib: &Value, seq: i64) -> Option<i64> {
         let ups = self.ups.get(&(session, &peer.key)).map_or(&[][..], Vec::as_slice);
         let last = ups[..ups.partition_point(|up| up.seq < seq)].iter().rfind(|up| up.peer.is_about(peer));
-        // A path without an outside AS is received only from inside, where the peer's AS is the router's.
-        let is_inside = matches!(rib.text(), Some("loc" | "in-pre" | "in-post"));
-        last.and_then(|up| up.sent_asn)
-            .or_else(|| unless_zero(peer.get("peer_asn")).filter(|_| is_inside)?.number())
+        last.and_then(|up| up.sent_asn).or_else(|| Self::without_peer_up(peer.get("peer_asn"), rib))
+    }
+
+    /// A path without an outside AS is received only from inside, where the peer's AS is the router's.
+    pub fn without_peer_up(peer_asn: &Value, rib: &Value) -> Option<i64> {
+        unless_zero(peer_asn).filter(|_| matches!(rib.text(), Some("loc" | "in-pre" | "in-post")))?.number()
     }
 }

@@ -6,6 +6,7 @@ mod peers;
 mod watch;
 
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4, TcpListener};
+use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -62,6 +63,7 @@ pub fn start(
     monitor: Monitor,
     peers: Option<Arc<PeerMetrics>>,
     watch: WatchSettings,
+    archive: &Path,
 ) -> Result<SocketAddr> {
     let address = listener.local_addr()?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
@@ -69,7 +71,12 @@ pub fn start(
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
     let WatchSettings { readers, allow, allow_hosts } = watch;
     let hosts = Hosts { address: address.ip(), names: allow_hosts };
-    let watch = Arc::new(watch::Watch { hub: Hub::new(monitor.clone(), readers), allow, hosts });
+    let watch = Arc::new(watch::Watch {
+        hub: Hub::new(monitor.clone(), readers),
+        archive: archive.into(),
+        allow,
+        hosts,
+    });
     let routes = Router::new()
         .route("/metrics", get(move |State(monitor)| metrics(monitor, peers.clone())))
         .route("/healthz", get(health))

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::net::IpAddr;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use axum::extract::{ConnectInfo, Query, State};
@@ -42,6 +43,7 @@ impl Default for WatchSettings {
 
 pub(super) struct Watch {
     pub(super) hub: Arc<Hub>,
+    pub(super) archive: PathBuf,
     pub(super) allow: Vec<IpNet>,
     pub(super) hosts: Hosts,
 }
@@ -74,7 +76,11 @@ pub(super) async fn stream(
             "this host name is not allowed; see `allow_hosts` under [watch]",
         ));
     }
-    let filter = filter(given).map_err(|why| refuse(StatusCode::BAD_REQUEST, &why))?;
+    // Reading the ROAs must not hold up the metrics.
+    let archive = watch.archive.clone();
+    let filter = tokio::task::spawn_blocking(move || filter(given, &archive)).await;
+    let filter = filter.unwrap_or_else(|error| Err(error.to_string()));
+    let filter = filter.map_err(|why| refuse(StatusCode::BAD_REQUEST, &why))?;
     let subscription = watch.hub.subscribe(Box::new(Asked(filter))).map_err(|refusal| {
         let why = match refusal {
             Refusal::Full(most) => format!("at most {most} may watch at once; see `readers` under [watch]"),
@@ -103,7 +109,7 @@ impl Watch {
     }
 }
 
-fn filter(mut given: BTreeMap<String, String>) -> Result<WatchFilter, String> {
+fn filter(mut given: BTreeMap<String, String>, archive: &Path) -> Result<WatchFilter, String> {
     given.retain(|_, value| !value.is_empty());
     if let Some(prefix) = given.remove("prefix")
         && given.insert("q".into(), prefix).is_some()
@@ -114,5 +120,6 @@ fn filter(mut given: BTreeMap<String, String>) -> Result<WatchFilter, String> {
         return Err(format!("{name}: expected one of prefix, {}", Parameters::OF_WATCH.join(", ")));
     }
     let parameters: Parameters = serde_json::from_value(json!(given)).map_err(|error| error.to_string())?;
-    parameters.watch_filter().map_err(|error| error.to_string())
+    let (search, scope) = parameters.watched().map_err(|error| error.to_string())?;
+    WatchFilter::new(&search, &scope, archive).map_err(|error| error.to_string())
 }
