@@ -239,8 +239,8 @@ fn without_a_time_the_roas_of_now_count() {
     assert_eq!(judge(&mut current), Some(Validity::Valid));
     assert_eq!(ask(&archive, "rib", "rpki"), json!([["valid"]]));
     let sql = "SELECT rpki_state(' 198.51.100.9/24', 64500), rpki_state('198.51.100.0/24', NULL), rpki_state(NULL, 1), \
-               rpki_state('2001:DB8:0::/32', 1)";
-    assert_eq!(archive.rows(sql), json!([["valid", "invalid", null, "not-found"]]));
+               rpki_state('2001:DB8:0::/32', 1), rpki_state('198.51.100.0/24', 'AS64500')";
+    assert_eq!(archive.rows(sql), json!([["valid", "invalid", null, "not-found", "valid"]]));
 }
 
 #[test]

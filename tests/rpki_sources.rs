@@ -1,4 +1,4 @@
-//! ROAs reach the archive from `stayrtr`, from servers that misbehave, and from files.
+//! ROAs reach the archive from `stayrtr`, from servers that misbehave, and from files, and judge the routes there.
 
 use std::fs;
 use std::io::{Read, Write};
@@ -9,6 +9,7 @@ use std::process::{Child, Stdio};
 use bmplake_catalog::roas::{Update, days, list};
 use bmplake_ingest::{RoaSet, RoaWriter};
 use bmplake_tables::roas::Roa;
+use bmplake_wire::encode::{self, Attributes, Peer};
 use serde_json::{Value, json};
 
 use crate::harness::*;
@@ -105,6 +106,68 @@ fn stayrtr_is_followed_through_changes_and_restarts() {
     archive.command("verify").succeeds();
 }
 
+/// `10.N.0.0/16` from AS N, for N from 1 to 3.
+fn three_routes() -> Vec<u8> {
+    let peer = Peer::default();
+    let route = |n| {
+        let attributes = Attributes::new(&[64500, n], "192.0.2.1");
+        monitor(&peer, &encode::Update::announce(&[&*format!("10.{n}.0.0/16")], attributes))
+    };
+    [peer_up(&peer), route(1), route(2), route(3)].concat()
+}
+
+/// The column `rpki` of a command's answer.
+fn states(archive: &Archive, words: &[&str]) -> Value {
+    let out = archive.command(words[0]).args(&words[1..]).args(["--format", "json"]).succeeds();
+    serde_json::from_str::<Vec<Value>>(&out).unwrap().iter().map(|row| row["rpki"].clone()).collect()
+}
+
+#[test]
+fn collected_routes_are_judged_by_what_stayrtr_said_at_the_time() {
+    let (archive, address) = (Archive::new(), free_address("127.0.82.3"));
+    let wrong_origin = json_of(&[1, 2]).replace(r#""asn":2"#, r#""asn":9"#);
+    let Some(server) = Stayrtr::start(&archive, &address, "1", &wrong_origin) else { return };
+    let config = format!("[archive]\nflush_interval = '50ms'\n[rpki]\nserver = '{address}'");
+    let mut collector = archive.collector().config(&config).start();
+    collector.await_log("archived 2 ROAs");
+    let mut router = collector.connect("127.0.0.2");
+    router.send(&three_routes());
+    let await_rib = |expected: &Value| {
+        eventually("the states", || {
+            (!archive.files("routes").is_empty() && states(&archive, &["rib"]) == *expected).then_some(())
+        })
+    };
+    let (before, after) = (json!(["valid", "invalid", "not-found"]), json!(["valid", "valid", "valid"]));
+    await_rib(&before);
+
+    let then = jiff::Timestamp::now().to_string();
+    replace(&archive, &json_of(&[1, 2, 3]));
+    await_rib(&after);
+    assert_eq!(states(&archive, &["rib", "--at", &then]), before);
+    assert_eq!(states(&archive, &["lookup", "--rpki", "invalid", "--at", &then]), json!(["invalid"]));
+    assert_eq!(states(&archive, &["history", "10.2.0.0/16"]), json!(["invalid"]));
+    assert_eq!(states(&archive, &["diff", "--since", &then]), json!(["valid", "valid"]));
+    let sql = format!("SELECT rpki_state('10.2.0.0/16', 2, '{then}'), rpki_state('10.2.0.0/16', 2)");
+    assert_eq!(archive.rows(&sql), json!([["invalid", "valid"]]));
+
+    replace(&archive, &json_of(&[]));
+    collector.await_log("its set is empty");
+    drop(server);
+    collector.await_log("it closed the connection");
+    assert_eq!(states(&archive, &["rib"]), after);
+    let expired = (jiff::Timestamp::now() + jiff::SignedDuration::from_secs(901)).to_string();
+    assert_eq!(states(&archive, &["rib", "--at", &expired]), json!([null, null, null]));
+}
+
+#[test]
+fn the_first_routes_are_judged_by_the_file_that_was_there_at_the_start() {
+    let archive = Archive::new();
+    let collector = following(&archive, "file", replace(&archive, &json_of(&[1])).display());
+    collector.send("127.0.0.2", &three_routes());
+    collector.stop();
+    assert_eq!(states(&archive, &["history", "10.1.0.0/16"])[0], "valid");
+}
+
 #[test]
 fn stayrtr_is_understood_in_each_version() {
     let content =
@@ -180,6 +243,17 @@ fn an_empty_reset_says_nothing_but_the_withdrawal_of_the_last_roa_is_believed() 
         await_roas(&archive, left);
         expect(&mut stream, &serial_query);
     }
+}
+
+#[test]
+fn roas_expire_as_early_as_their_server_says() {
+    let (archive, listener, _collector) = scripted();
+    let mut stream = accept(&listener, 1);
+    let mut response = response(7, &[1]);
+    *response.last_mut().unwrap() = 120;
+    stream.write_all(&response).unwrap();
+    await_roas(&archive, &[1]);
+    assert_eq!(life(&archive), [2]);
 }
 
 #[test]

@@ -63,7 +63,10 @@ CREATE OR REPLACE MACRO bmplake_covering_roas(p, a, t) AS TABLE
             SELECT
                 bmplake_series, bmplake_serial, bmplake_origin, bmplake_afi(bmplake_text) AS bmplake_family,
                 bmplake_bits(bmplake_text)::UHUGEINT AS bmplake_number, bmplake_length(bmplake_text) AS bmplake_route_len
-            FROM (SELECT *, p::VARCHAR AS bmplake_text, a::BIGINT AS bmplake_origin FROM bmplake_roa_update(t))
+            FROM (
+                SELECT *, p::VARCHAR AS bmplake_text, ltrim(a::VARCHAR, ' ASas')::BIGINT AS bmplake_origin
+                FROM bmplake_roa_update(t)
+            )
         )
     )
     JOIN bmplake_roa_rows()

@@ -20,6 +20,8 @@ type Message = Option<RoaSet>;
 pub(crate) struct Archiver {
     sender: SyncSender<Message>,
     thread: JoinHandle<()>,
+    /// 0 before the first update.
+    expiry: Gauge,
 }
 
 pub(super) struct Sink(SyncSender<Message>);
@@ -39,9 +41,13 @@ impl Archiver {
             ("rpki_expiry_timestamp_seconds", "When they expire, or 0 before the first update"),
         ]
         .map(|(name, help)| register(name, help, Gauge::default()));
-        let writer = RoaWriter::new(root, source);
+        let (writer, expiry) = (RoaWriter::new(root, source), gauges[1].clone());
         let work = move || run(writer, &receiver, &gauges, failures);
-        Ok(Self { sender, thread: thread::Builder::new().name("rpki-archive".into()).spawn(work)? })
+        Ok(Self { sender, expiry, thread: thread::Builder::new().name("rpki-archive".into()).spawn(work)? })
+    }
+
+    pub(super) fn has_archived(&self) -> bool {
+        self.expiry.get() != 0
     }
 
     pub(super) fn sink(&self) -> Sink {

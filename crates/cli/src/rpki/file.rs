@@ -58,7 +58,7 @@ fn read(path: &Path, expire: Duration) -> Result<RoaSet> {
     let expires_at = made_at.saturating_add(expire.as_micros().try_into().unwrap_or(i64::MAX));
     ensure!(
         now < expires_at,
-        "it has expired: it is from {:.0}, and rpki.expire is {}",
+        "it has expired: it is from {:.0}, and rpki.expire is {}; renew the file, or raise that",
         Timestamp::from_microsecond(made_at).unwrap_or(Timestamp::MIN),
         humantime::format_duration(expire),
     );

@@ -11,7 +11,7 @@ use super::archive::Sink;
 use super::failures::Failures;
 
 const FIRST_RETRY: Duration = Duration::from_secs(1);
-const LAST_RETRY: Duration = Duration::from_secs(30);
+const LAST_RETRY: Duration = Duration::from_secs(10);
 
 pub(super) fn follow(mut client: Client, sink: &Sink, mut failures: Failures) {
     let mut retry = FIRST_RETRY;

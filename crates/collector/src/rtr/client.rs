@@ -20,7 +20,7 @@ const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
 
 /// All that the server holds.
 pub struct Response {
-    /// In order, each once. `None` while all that it has given is an empty set, which is no statement.
+    /// In order, each once. `None` for an empty set, which is no statement unless the one last ROA was withdrawn.
     pub roas: Option<Arc<Vec<Roa>>>,
     /// How long they may be used.
     pub expire: Duration,
@@ -117,11 +117,13 @@ impl Session {
             self.roas = None;
         }
         if !changes.is_empty() {
-            let roas = set::apply(self.roas.as_deref().map_or(&[], Vec::as_slice), changes)?;
+            let held = self.roas.as_deref().map_or(&[][..], Vec::as_slice);
+            let roas = set::apply(held, changes)?;
             if roas.len() > MOST_ROAS {
                 return Err(too_many());
             }
-            self.roas = (self.roas.is_some() || !roas.is_empty()).then(|| roas.into());
+            // A cache that has lost its data withdraws all of it at once.
+            self.roas = (held.len() == 1 || !roas.is_empty()).then(|| roas.into());
         }
         let is_behind = notified.is_some_and(|serial| serial != state.serial);
         let pause = if is_behind { Duration::ZERO } else { refresh.min(expire / 2).min(longest_refresh) };

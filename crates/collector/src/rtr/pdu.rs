@@ -44,7 +44,7 @@ pub(super) enum Pdu {
         session: u16,
     },
     Prefix(Change),
-    /// The intervals are in seconds, and within the ranges of section 6.
+    /// The intervals are in seconds, and no longer than section 6 allows.
     EndOfData {
         state: State,
         refresh: u32,
@@ -95,7 +95,8 @@ impl Header {
         let end = |serial, refresh: u32, expire: u32| Pdu::EndOfData {
             state: State { session, serial: number(serial) },
             refresh: refresh.clamp(1, 86_400),
-            expire: expire.clamp(600, 172_800),
+            // Section 6 wants 600 or more, but data must not outlive what its server allows. 0 is a field left unset.
+            expire: if expire == 0 { 600 } else { expire.min(172_800) },
         };
         Ok(match (self.kind, body.as_chunks::<4>()) {
             (SERIAL_NOTIFY, ([serial], [])) => Pdu::SerialNotify { serial: number(serial) },
