@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use bmplake_sinks::kafka::{Format, ProducerSettings, Settings};
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de};
 use toml::{Spanned, Value};
 
 use super::fault::Fault;
@@ -12,12 +12,22 @@ use super::values::{Broker, KafkaFormat, Text, Topic};
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a [[kafka]] table")]
 pub(super) struct KafkaEntry {
-    brokers: Spanned<Vec<Text<Broker>>>,
+    /// Someone may write a URL with a password in it.
+    brokers: Spanned<Secret>,
     topic: Text<Topic>,
     format: Option<Text<KafkaFormat>>,
     name: Option<Text<Topic>>,
-    /// Any type, as the error for a wrong one would quote it.
-    producer: Option<Value>,
+    producer: Option<Secret>,
+}
+
+/// A value of any type, as serde's error for a wrong one would quote it.
+struct Secret(Value);
+
+impl<'de> Deserialize<'de> for Secret {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let unreadable = |_| de::Error::custom("a number here is too large; put it in quotes");
+        Value::deserialize(deserializer).map(Self).map_err(unreadable)
+    }
 }
 
 impl KafkaEntry {
@@ -39,10 +49,7 @@ impl KafkaEntry {
         let (Text(Topic(topic)), format) =
             (self.topic, self.format.map_or(Format::OpenBmp, |Text(own)| own.0));
         let name = self.name.map_or_else(|| format!("{topic}-{}", format.name()), |Text(name)| name.0);
-        let brokers = Vec::from_iter(self.brokers.into_inner().into_iter().map(|Text(broker)| broker.0));
-        if brokers.is_empty() {
-            return Err("give at least one broker".into());
-        }
+        let brokers = brokers(&self.brokers.get_ref().0)?;
         if others.iter().any(|other| other.name == name) {
             return Err(format!("a second feed called {name}; give each its own `name`"));
         }
@@ -50,11 +57,21 @@ impl KafkaEntry {
             return Err("the format openbmp needs `raw_routes = true` under [archive]".into());
         }
         let mut producer = BTreeMap::new();
-        self.producer.map_or(Ok(()), |table| flatten(None, table, &mut producer))?;
+        self.producer.map_or(Ok(()), |Secret(table)| flatten(None, table, &mut producer))?;
         #[cfg(feature = "kafka")]
         producer.iter().try_for_each(|(key, value)| bmplake_sinks::kafka::check_setting(key, value))?;
         Ok(Settings { name, brokers, topic, format, producer: ProducerSettings(producer) })
     }
+}
+
+fn brokers(list: &Value) -> Result<Vec<String>, String> {
+    let list = list.as_array().filter(|list| !list.is_empty());
+    let list = list.ok_or("expected a list of brokers, such as [\"kafka1.example.net:9092\"]")?;
+    let parse = |(number, broker): (usize, &Value)| {
+        let parsed = broker.as_str().unwrap_or_default().trim().parse();
+        parsed.map(|Broker(address)| address).map_err(|why| format!("broker {number}: {why}"))
+    };
+    (1..).zip(list).map(parse).collect()
 }
 
 /// To TOML, `sasl.username` without quotes is a table within a table.

@@ -103,7 +103,9 @@ mod tests {
     #[test]
     fn the_examples_commented_settings_are_valid_and_every_key_is_documented() {
         let text = EXAMPLE.replace("\n# ", "\n## ").replace("\n#", "\n");
-        assert_eq!(Config::parse(text.as_bytes()).unwrap().collector.routers.len(), 1);
+        // A build without Kafka refuses that section, which is the last.
+        let known = text.find("\n[[kafka]]").filter(|_| !cfg!(feature = "kafka")).unwrap_or(text.len());
+        assert_eq!(Config::parse(&text.as_bytes()[..known]).unwrap().collector.routers.len(), 1);
         let manual = include_str!("../../../../docs/configuration.md");
         for (key, _) in
             text.lines().filter(|line| !line.starts_with('#')).filter_map(|line| line.split_once(" = "))

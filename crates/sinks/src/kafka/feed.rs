@@ -1,7 +1,7 @@
 //! A feed's process: catches up from the tables, then follows the journal until it falls behind again.
 
 use std::collections::BTreeMap;
-use std::io;
+use std::io::{self, Write};
 use std::path::Path;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -30,6 +30,8 @@ pub fn run(archive: &Path) -> Result<()> {
     io::stdin().read_line(&mut line)?;
     let Orders { settings, first } =
         serde_json::from_str(&line).ok().context("only a collector can start a feed")?;
+    // A collector that died while this process started could not take it along.
+    writeln!(io::stdout()).context("the collector is gone")?;
     let path = Position::path(archive, &settings.name);
     let position = Position::read(&path)?.unwrap_or(first);
     let input = thread::spawn(|| drop(io::copy(&mut io::stdin(), &mut io::sink())));
@@ -39,6 +41,7 @@ pub fn run(archive: &Path) -> Result<()> {
             Ok(Round::Finished) => break,
             Ok(Round::Behind) => feed.producer.serve(POLL)?,
             Err(error) if error.is::<Stalled>() => {
+                tracing::warn!(feed = feed.settings.name, "{error}, so further records wait in the archive");
                 while !feed.producer.has_room() {
                     feed.producer.serve(POLL)?;
                 }
@@ -49,8 +52,7 @@ pub fn run(archive: &Path) -> Result<()> {
     while !feed.producer.is_idle() {
         feed.producer.serve(POLL)?;
     }
-    feed.producer.store_and_report();
-    Ok(())
+    feed.producer.store_and_report()
 }
 
 struct Feed<'a> {

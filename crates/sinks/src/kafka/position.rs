@@ -70,9 +70,11 @@ impl Position {
     }
 
     /// All that the journal had at `time` is delivered, and only these sessions can have more.
-    pub(super) fn catch_up(&mut self, time: i64, open: &[Uuid]) {
+    /// A journal that cannot be written hides new sessions, so only `last_read`, its newest, ages them.
+    pub(super) fn catch_up(&mut self, time: i64, last_read: i64, open: &[Uuid]) {
         let open = BTreeMap::from_iter(open.iter().filter_map(|&id| Some((id, self.next_seq(id)?))));
-        (self.complete_until, self.since) = (time, self.since.clamp(time - Self::MARGIN, time));
+        (self.complete_until, self.since) =
+            (time, self.since.clamp(last_read.min(time) - Self::MARGIN, time));
         self.sessions.retain(|&id, _| started_at(id) >= Some(self.since));
         self.sessions.extend(open);
     }
@@ -101,7 +103,7 @@ mod tests {
         let [earlier, ended, open, silent, recent, unseen] = [5, 11, 12, 13, 95, 99].map(session);
         let mut position = Position::first(10 * MINUTE);
         position.sessions.extend([(ended, 7), (open, 8), (recent, 9)]);
-        position.catch_up(100 * MINUTE, &[open, silent]);
+        position.catch_up(100 * MINUTE, 100 * MINUTE, &[open, silent]);
         let next =
             [earlier, ended, open, silent, recent, unseen, Uuid::max()].map(|id| position.next_seq(id));
         assert_eq!(next, [None, None, Some(8), Some(0), Some(9), Some(0), None]);
@@ -110,7 +112,14 @@ mod tests {
     #[test]
     fn a_session_is_sent_although_the_clock_stepped_back_before_it() {
         let mut position = Position::first(100 * MINUTE);
-        position.catch_up(20 * MINUTE, &[]);
+        position.catch_up(20 * MINUTE, 100 * MINUTE, &[]);
+        assert_eq!(position.next_seq(session(21)), Some(0));
+    }
+
+    #[test]
+    fn a_session_is_sent_although_it_reached_the_journal_hours_late() {
+        let mut position = Position::first(10 * MINUTE);
+        position.catch_up(200 * MINUTE, 20 * MINUTE, &[]);
         assert_eq!(position.next_seq(session(21)), Some(0));
     }
 }

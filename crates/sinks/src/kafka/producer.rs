@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use bmplake_ingest::Throttle;
 use bmplake_journal::threads::lock;
 use rdkafka::config::RDKafkaLogLevel;
@@ -78,6 +78,7 @@ enum Step {
     },
     CaughtUp {
         time: i64,
+        last_read: i64,
         open: Vec<Uuid>,
     },
 }
@@ -88,6 +89,8 @@ pub(super) struct Producer {
     path: PathBuf,
     /// As it will be once all the steps have happened.
     pub(super) queued: Position,
+    /// When the newest message that was seen in the journal came.
+    pub(super) last_read: i64,
     acknowledged: Position,
     stored: (Position, Instant),
     steps: VecDeque<Step>,
@@ -131,6 +134,7 @@ impl Producer {
             topic: settings.topic.clone(),
             path,
             queued: position.clone(),
+            last_read: 0,
             acknowledged: position.clone(),
             stored: (position, Instant::now()),
             steps: VecDeque::new(),
@@ -192,8 +196,8 @@ impl Producer {
         // One at a time, as each lists all the sessions.
         if !std::mem::replace(&mut self.is_catching_up, true) {
             let open = Vec::from_iter(open);
-            self.queued.catch_up(time, &open);
-            self.steps.push_back(Step::CaughtUp { time, open });
+            self.queued.catch_up(time, self.last_read, &open);
+            self.steps.push_back(Step::CaughtUp { time, last_read: self.last_read, open });
         }
     }
 
@@ -214,19 +218,20 @@ impl Producer {
             match step {
                 Step::Record(_) => {}
                 Step::Sent { session, next_seq } => _ = self.acknowledged.sessions.insert(session, next_seq),
-                Step::CaughtUp { time, open } => {
-                    self.acknowledged.catch_up(time, &open);
+                Step::CaughtUp { time, last_read, open } => {
+                    self.acknowledged.catch_up(time, last_read, &open);
                     self.is_catching_up = false;
                 }
             }
         }
         if refusal.is_some() || self.report.1.elapsed() >= BETWEEN_REPORTS {
-            self.store_and_report();
+            self.store_and_report()?;
         }
         refusal.map_or(Ok(()), |error| Err(self.explained(&error)))
     }
 
-    pub(super) fn store_and_report(&mut self) {
+    /// It fails only if the collector is gone.
+    pub(super) fn store_and_report(&mut self) -> Result<()> {
         let (stored, stored_at) = &self.stored;
         if self.acknowledged.sessions != stored.sessions || stored_at.elapsed() >= BETWEEN_IDLE_WRITES {
             match self.acknowledged.write(&self.path) {
@@ -237,7 +242,7 @@ impl Producer {
         }
         let (counts, _) = std::mem::replace(&mut self.report, (Report::default(), Instant::now()));
         let report = Report { complete_until: self.acknowledged.complete_until, ..counts };
-        let _ = writeln!(io::stdout(), "{}", serde_json::json!(report));
+        writeln!(io::stdout(), "{}", serde_json::json!(report)).context("the collector is gone")
     }
 
     fn explained(&self, error: &KafkaError) -> anyhow::Error {

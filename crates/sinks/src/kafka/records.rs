@@ -91,6 +91,7 @@ pub(super) fn send_batch(
     let (router, sender) = (router_value(&origin.router), (&*origin.collector, origin.source));
     let mut messages = Vec::from_iter(batch.parts().iter().flat_map(|part| &part.messages));
     messages.sort_by_key(|message| message.seq);
+    producer.last_read = producer.last_read.max(messages.last().map_or(0, |last| last.received_at));
     let records = SessionRecords::new(producer, origin.session_id, &router, sender);
     let (Some(mut records), Some(first), Some(last)) = (records, messages.first(), messages.last()) else {
         return Ok(true);
