@@ -19,7 +19,8 @@ def bmplake() -> Path:
             raise Failure(f"BMPLAKE_BINARY names {named}, which is no file.")
         return Path(named).resolve()
     # Built as tools/test builds it, so that after the tests nothing is compiled again.
-    subprocess.run(["cargo", "test", "--workspace", "--locked", "--no-run", "--quiet"], cwd=ROOT, check=True)
+    flags = ["--workspace", "--features", output(ROOT / "tools/features").strip(), "--locked"]
+    subprocess.run(["cargo", "test", *flags, "--no-run", "--quiet"], cwd=ROOT, check=True)
     return ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "debug/bmplake"
 
 

@@ -42,6 +42,19 @@ def collects(context: Context, name: str, program: Path) -> str:
     return "one route in, one route out"
 
 
+def tells_kafka(context: Context, program: Path, expected: str) -> str:
+    """A list without brokers is refused by every build, and one without Kafka says that first."""
+    settings = context.directory / "kafka.toml"
+    settings.write_text('[[kafka]]\nbrokers = []\ntopic = "bmp"\n')
+    try:
+        output(program, "peers", "--config", settings)
+    except Failure as refusal:
+        if expected in str(refusal):
+            return expected
+        raise
+    raise Failure("it took the settings")
+
+
 def is_documented(root: Path) -> str:
     page = gzip.decompress((root / "usr/share/man/man1/bmplake-collect.1.gz").read_bytes()).decode()
     completions = root / "usr/share/bash-completion/completions/bmplake"
@@ -94,7 +107,8 @@ def run(context: Context) -> None:
     source = ["--git", ROOT.as_uri(), "--rev", output("git", "-C", ROOT, "rev-parse", "HEAD").strip()]
     flags: list[str | Path] = ["--locked", "--debug", "--root", installed, "--target-dir", target]
     output("cargo", "install", *source, *flags, "bmplake", seconds=1200)
-    package = output(ROOT / "tools/deb", installed / "bin/bmplake", seconds=300).strip()
+    # The package needs Kafka, which that build lacks and the one under test has.
+    package = output(ROOT / "tools/deb", context.bmplake, seconds=300).strip()
     output("dpkg-deb", "--extract", package, unpacked)
     depends = output("dpkg-deb", "--field", package, "Depends")
     Path(package).unlink()
@@ -104,6 +118,14 @@ def run(context: Context) -> None:
     os.chdir(context.directory)
     context.expect("cargo install collects", lambda: collects(context, "one", installed / "bin/bmplake"))
     context.expect("the package collects", lambda: collects(context, "two", unpacked / "usr/bin/bmplake"))
+    context.expect(
+        "cargo install says how to get Kafka",
+        lambda: tells_kafka(context, installed / "bin/bmplake", "--features kafka"),
+    )
+    context.expect(
+        "the package has Kafka",
+        lambda: tells_kafka(context, unpacked / "usr/bin/bmplake", "expected a list of brokers"),
+    )
     context.expect("the package has its settings", lambda: has_settings(unpacked))
     context.expect("the package has a manual and completions", lambda: is_documented(unpacked))
     context.expect("the unit is hardened and allows io_uring", lambda: is_hardened(unpacked))
