@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::process::{Child, Stdio};
 
 use bmplake_catalog::roas::{Update, days, list};
-use bmplake_ingest::{RoaSet, RoaWriter};
+use bmplake_ingest::{ExpiringRoas, RoaWriter};
 use bmplake_tables::roas::Roa;
 use bmplake_wire::encode::{self, Attributes, Peer};
 use serde_json::{Value, json};
@@ -335,7 +335,7 @@ fn recorded(times: impl IntoIterator<Item = i64>) -> Archive {
     let mut writer = RoaWriter::new(archive.path(), "test".into());
     for (asn, time) in (1..).zip(times) {
         let roas = vec![Roa { prefix: "192.0.2.0/24".parse().unwrap(), max_length: 24, asn }].into();
-        writer.record(&RoaSet { roas, expires_at: i64::MAX }, time).unwrap();
+        writer.record(&ExpiringRoas { roas, expires_at: i64::MAX }, time).unwrap();
     }
     archive
 }

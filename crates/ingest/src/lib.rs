@@ -10,7 +10,7 @@ mod store;
 
 pub use bmplake_journal::threads::Throttle;
 pub use import::{Import, Importer, RouterImports};
-pub use roas::{RoaSet, RoaWriter};
+pub use roas::{ExpiringRoas, RoaWriter};
 pub use store::{
     Backlog, Figures, Intake, LiveSession, Monitor, NewSession, Progress, Recorder, Store, StoreError,
     StoreOptions, Summary, Tap, Tapped, Unmerged, staged_sessions,

@@ -15,7 +15,7 @@ const WORTH_CONFIRMING: i64 = 60_000_000;
 
 /// All that a validator vouches for.
 #[derive(Clone)]
-pub struct RoaSet {
+pub struct ExpiringRoas {
     /// In order, each once.
     pub roas: Arc<Vec<Roa>>,
     /// Unix microseconds.
@@ -26,7 +26,7 @@ pub struct RoaWriter {
     root: PathBuf,
     source: String,
     /// The newest update, and the set that it leaves.
-    last: Option<(Update, RoaSet)>,
+    last: Option<(Update, ExpiringRoas)>,
     /// The latest time that a file may have.
     clock: i64,
 }
@@ -39,7 +39,7 @@ impl RoaWriter {
     /// Writes an update if the archive needs one to hold `set` at `now`, and returns whether it did.
     ///
     /// Call it again with the same set from time to time, as one update lasts for at most two days.
-    pub fn record(&mut self, set: &RoaSet, now: i64) -> Result<bool> {
+    pub fn record(&mut self, set: &ExpiringRoas, now: i64) -> Result<bool> {
         if set.expires_at <= now || self.holds(set, now) {
             return Ok(false);
         }
@@ -55,7 +55,7 @@ impl RoaWriter {
         let header = Header { series, serial, received_at: self.clock, expires_at, source: &self.source };
         let bytes = encode(&header, changes(before, &set.roas)).at("encode", &update.path)?;
         publish(&self.root, &update, &bytes)?;
-        self.last = Some((update, RoaSet { roas: Arc::clone(&set.roas), expires_at }));
+        self.last = Some((update, ExpiringRoas { roas: Arc::clone(&set.roas), expires_at }));
         Ok(true)
     }
 
@@ -64,7 +64,7 @@ impl RoaWriter {
         self.last.as_ref().map(|(_, set)| (set.expires_at, set.roas.len()))
     }
 
-    fn holds(&mut self, set: &RoaSet, now: i64) -> bool {
+    fn holds(&mut self, set: &ExpiringRoas, now: i64) -> bool {
         let Some((update, held)) = &mut self.last else { return false };
         if !Arc::ptr_eq(&held.roas, &set.roas) && held.roas != set.roas {
             return false;
@@ -105,13 +105,13 @@ mod tests {
 
     const HOUR: i64 = 3_600_000_000;
 
-    fn set(asn: u32, expires_at: i64) -> RoaSet {
+    fn set(asn: u32, expires_at: i64) -> ExpiringRoas {
         let roa = Roa { prefix: "192.0.2.0/24".parse().unwrap(), max_length: 24, asn };
-        RoaSet { roas: vec![roa].into(), expires_at }
+        ExpiringRoas { roas: vec![roa].into(), expires_at }
     }
 
     /// The serial and the time of each update that these sets, at these times, leave.
-    fn updates(steps: impl IntoIterator<Item = (RoaSet, i64)>) -> Vec<(u64, i64)> {
+    fn updates(steps: impl IntoIterator<Item = (ExpiringRoas, i64)>) -> Vec<(u64, i64)> {
         let root = tempfile::tempdir().unwrap();
         let mut writer = RoaWriter::new(root.path(), "test".into());
         for (set, now) in steps {

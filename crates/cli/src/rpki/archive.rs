@@ -7,7 +7,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use bmplake_ingest::metrics::{Gauge, register};
-use bmplake_ingest::{RoaSet, RoaWriter};
+use bmplake_ingest::{ExpiringRoas, RoaWriter};
 use jiff::Timestamp;
 
 use super::failures::Failures;
@@ -15,7 +15,7 @@ use super::failures::Failures;
 const RETRY: Duration = Duration::from_secs(5);
 
 /// `None` ends the thread.
-type Message = Option<RoaSet>;
+type Message = Option<ExpiringRoas>;
 
 pub(crate) struct Archiver {
     sender: SyncSender<Message>,
@@ -28,7 +28,7 @@ pub(super) struct Sink(SyncSender<Message>);
 
 impl Sink {
     /// False once the collector stops.
-    pub(super) fn send(&self, set: RoaSet) -> bool {
+    pub(super) fn send(&self, set: ExpiringRoas) -> bool {
         self.0.send(Some(set)).is_ok()
     }
 }

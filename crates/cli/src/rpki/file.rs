@@ -7,7 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use bmplake_ingest::RoaSet;
+use bmplake_ingest::ExpiringRoas;
 use jiff::Timestamp;
 
 use super::archive::Sink;
@@ -46,7 +46,7 @@ pub(super) fn follow(path: &Path, expire: Duration, sink: &Sink, mut failures: F
     }
 }
 
-fn read(path: &Path, expire: Duration) -> Result<RoaSet> {
+fn read(path: &Path, expire: Duration) -> Result<ExpiringRoas> {
     let metadata = fs::metadata(path)?;
     // Opening a pipe would wait for ever.
     ensure!(metadata.is_file(), "it is not a regular file");
@@ -62,7 +62,7 @@ fn read(path: &Path, expire: Duration) -> Result<RoaSet> {
         Timestamp::from_microsecond(made_at).unwrap_or(Timestamp::MIN),
         humantime::format_duration(expire),
     );
-    Ok(RoaSet { roas: content.roas.into(), expires_at })
+    Ok(ExpiringRoas { roas: content.roas.into(), expires_at })
 }
 
 fn modified_at(file: &Metadata) -> i64 {

@@ -4,7 +4,7 @@ use std::thread;
 use std::time::Duration;
 
 use bmplake_collector::rtr::{Client, Response};
-use bmplake_ingest::RoaSet;
+use bmplake_ingest::ExpiringRoas;
 use jiff::Timestamp;
 
 use super::archive::Sink;
@@ -23,7 +23,7 @@ pub(super) fn follow(mut client: Client, sink: &Sink, mut failures: Failures) {
                     tracing::info!("the RTR server has ROAs again");
                 }
                 let expires_at = Timestamp::now().as_microsecond() + expire.as_micros() as i64;
-                if !sink.send(RoaSet { roas, expires_at }) {
+                if !sink.send(ExpiringRoas { roas, expires_at }) {
                     return;
                 }
             }
