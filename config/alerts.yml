@@ -28,6 +28,12 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations: {summary: Files wait for an upload that fails. The log has the cause.}
+      - alert: BmplakeKafkaLags
+        expr: bmplake_kafka_lag_seconds > 300
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The Kafka feed {{ $labels.feed }} is over five minutes behind. Its records wait in the archive.
       - alert: BmplakeRoasExpired
         # The expiry is 0 until the first update, so a source that never answers counts too.
         expr: bmplake_rpki_expiry_timestamp_seconds < time()

@@ -28,6 +28,20 @@ tests:
             exp_annotations: {summary: "Merging does not keep up with the routers, so questions are getting slower."}
       - {alertname: BmplakeUpkeepLags, eval_time: 45m}
 
+  - name: a Kafka feed lags through a long outage, but not through a short one
+    interval: 1m
+    input_series:
+      - {series: 'bmplake_kafka_lag_seconds{feed="long"}', values: 0+60x30 0x10}
+      - {series: 'bmplake_kafka_lag_seconds{feed="short"}', values: 0x10 60+60x9 0x20}
+    alert_rule_test:
+      - {alertname: BmplakeKafkaLags, eval_time: 15m}
+      - alertname: BmplakeKafkaLags
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {feed: long, severity: warning}
+            exp_annotations: {summary: The Kafka feed long is over five minutes behind. Its records wait in the archive.}
+      - {alertname: BmplakeKafkaLags, eval_time: 35m}
+
   - name: decoding errors show, also those from before a router's first scrape
     interval: 1m
     input_series:
