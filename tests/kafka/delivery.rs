@@ -86,6 +86,14 @@ fn children(collector: &Collector) -> Vec<Pid> {
     )
 }
 
+/// As the manual says to have a feed send the archive's history.
+fn rewind(archive: &Archive, feed: &str) {
+    let path = archive.path().join(format!("kafka/{feed}.json"));
+    let mut position: Value = serde_json::from_slice(&fs::read(&path).unwrap()).unwrap();
+    (position["since"], position["sessions"]) = (json!(0), json!({}));
+    fs::write(path, position.to_string()).unwrap();
+}
+
 fn await_end(process: Pid) {
     let path = format!("/proc/{}/stat", process.as_raw_nonzero());
     eventually("a feed to end", || {
@@ -273,4 +281,46 @@ fn a_feed_begins_at_its_first_start_and_leaves_out_imports_and_records_that_are_
     collector.send("127.0.0.2", &[initiation(&"r".repeat(2000)), opening().concat()].concat());
     await_metric(&http, "skipped_messages_total", "openbmp", |count| count == 1);
     expect_frames(&broker, &[("127.0.0.2", &opening())]);
+}
+
+#[test]
+fn real_routers_rows_are_the_same_from_the_journal_and_from_merged_files() {
+    let (Some(live), Some(later), Some(streams)) = (Broker::start(), Broker::start(), streams()) else {
+        return;
+    };
+    let archive = Archive::new();
+    let (collector, http) = start_with_http(&archive, &live.feed("json"));
+    let mut routers = Vec::new();
+    // The sessions stay open for a while, as their end would put them in the tables.
+    for stream in streams.iter().filter(|own| own.bytes.len() < 100_000) {
+        let mut router = collector.connect(&stream.router);
+        router.send(&stream.bytes);
+        routers.push(router);
+    }
+    await_metric(&http, "records_total", "json", |count| count > 0);
+    routers.into_iter().for_each(Router::close);
+    collector.stop();
+    for (broker, is_history) in [(live, false), (later, true)] {
+        if is_history {
+            archive.command("compact").succeeds();
+            rewind(&archive, "json");
+        }
+        let _collector = archive.collector().config(&broker.feed("json")).start();
+        expect_rows(&broker, &archive);
+    }
+}
+
+#[test]
+fn messages_that_retention_removed_first_are_counted_and_the_rest_are_sent() {
+    let (Some(broker), archive) = (Broker::start(), Archive::new()) else { return };
+    archive.collector().config(&broker.feed("openbmp")).start().stop();
+    let (now, kept) = (jiff::Timestamp::now().as_microsecond(), updates(0..3));
+    let mut session = archive.past("127.0.0.1", now - 30 * DAY);
+    session.send(now - 30 * DAY, &opening().concat()).send(now, &kept.concat()).flush();
+    let retention = archive.beside("retention.toml", "[retention]\nage = '10d'");
+    archive.command("compact").arg("--config").arg(retention).succeeds();
+    rewind(&archive, "openbmp");
+    let (_collector, http) = start_with_http(&archive, &broker.feed("openbmp"));
+    expect_frames(&broker, &[("127.0.0.1", &kept)]);
+    await_metric(&http, "skipped_messages_total", "openbmp", |count| count == 2);
 }
