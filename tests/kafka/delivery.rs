@@ -73,7 +73,8 @@ fn expect_rows(broker: &Broker, archive: &Archive) {
 }
 
 fn await_flush(http: &str, messages: usize) {
-    await_text(http, "/metrics", &format!("bgp_instance=\"_base\"}} {messages}\n"));
+    let labels = r#"router="127.0.0.2",instance="_base",bgp_instance="_base""#;
+    await_text(http, "/metrics", &format!("bmplake_messages_total{{{labels}}} {messages}\n"));
     await_text(http, "/metrics", "bmplake_oldest_unwritten_age_seconds 0.0\n");
 }
 
