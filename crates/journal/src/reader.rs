@@ -28,6 +28,9 @@ impl SegmentReader {
 
     /// The records that have come since the last call.
     pub(crate) fn read<'a>(&mut self, buffer: &'a mut Vec<u8>) -> io::Result<Vec<Record<'a>>> {
+        if self.file.metadata()?.len() == 0 {
+            return Ok(Vec::new());
+        }
         // The blocks come first: if there are any, the header is whole.
         let mut header = Vec::new();
         buffer.clear();
