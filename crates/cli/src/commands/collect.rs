@@ -78,7 +78,8 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     let roas = config.rpki.map(|source| crate::rpki::start(archive, source));
     let roas = roas.transpose().context("cannot start reading ROAs")?;
     let peers = peer_metrics::start(archive, config.peer_metrics, http.is_some(), store.monitor())?;
-    let http = http.map(|listener| monitoring::start(listener, store.monitor(), peers, config.watch, archive));
+    let http =
+        http.map(|listener| monitoring::start(listener, store.monitor(), peers, config.watch, archive));
     let http = http.transpose().context("cannot serve HTTP")?;
     let feeds = super::feed::start(archive, &config.kafka, config.log_format).context("cannot feed Kafka")?;
     let running = collector.start(&store)?;
