@@ -40,8 +40,7 @@ impl Catalog {
         let mut routers = BTreeSet::new();
         for top in Dataset::ALL.map(Dataset::name).into_iter().chain([log::DIRECTORY]) {
             let names = listing::subdirectories(&self.root.join(top))?;
-            routers
-                .extend(names.iter().filter_map(|name| Some(Router(name.strip_prefix("router=")?.into()))));
+            routers.extend(names.iter().filter_map(|name| Router::of_directory(name)));
         }
         Ok(routers)
     }
@@ -49,6 +48,11 @@ impl Catalog {
     /// Whether it has a log of this router. It spares a question about one the listing of all.
     pub fn lists(&self, router: &Router) -> bool {
         self.root.join(log::DIRECTORY).join(router.to_string()).exists()
+    }
+
+    /// It changes whenever the router's log does.
+    pub fn stamp(&self, router: &Router) -> Option<(u64, u64, i64, i64)> {
+        Log::of(&self.root, router).stamp()
     }
 
     /// The router's files in these datasets, all of one version.

@@ -23,7 +23,7 @@ pub struct Entry {
 }
 
 impl Entry {
-    pub(crate) fn describe(id: FileId, path: &Path) -> Result<Self> {
+    pub fn describe(id: FileId, path: &Path) -> Result<Self> {
         let table = id.directory.dataset.table();
         let contents = Contents::of(table, &Source::open(table, path)?)?;
         let bytes = fs::metadata(path).at("read", path)?.len();

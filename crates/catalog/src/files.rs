@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
-use bmplake_tables::read::Source;
+use bmplake_tables::read::{RemoteFiles, Source};
 use bmplake_tables::{FileError, Result};
 use jiff::civil::Date;
 use uuid::Uuid;
@@ -28,11 +28,36 @@ pub struct RouterFiles {
     /// For each session, up to which `seq` the user has accepted that rows are missing.
     pub accepted_losses: BTreeMap<Uuid, i64>,
     pub(crate) root: PathBuf,
+    /// Where they are in a bucket, `root` only names that.
+    pub(crate) remote: Option<RemoteFiles>,
     /// In the order of their ids.
     pub(crate) entries: Vec<Entry>,
 }
 
 impl RouterFiles {
+    /// Files that a lake lists.
+    pub fn listed(
+        root: PathBuf,
+        remote: Option<RemoteFiles>,
+        router: Router,
+        mut entries: Vec<Entry>,
+    ) -> Self {
+        entries.sort_unstable_by(|a, b| a.id.cmp(&b.id));
+        let (lost, superseded, strays, accepted_losses) = Default::default();
+        Self {
+            router,
+            lost,
+            superseded,
+            strays,
+            has_links: false,
+            kept_from: None,
+            accepted_losses,
+            root,
+            remote,
+            entries,
+        }
+    }
+
     pub fn entries(&self) -> &[Entry] {
         &self.entries
     }
@@ -101,7 +126,20 @@ impl RouterFiles {
     }
 
     pub fn open(&self, entry: &Entry) -> Result<Source> {
-        let source = Source::open(entry.id.directory.dataset.table(), &self.path(entry))?;
-        Ok(source.in_partition(self.router.name(), entry.id.directory.instance()))
+        self.opener(entry)()
+    }
+
+    /// As [`Self::open`], for later.
+    pub fn opener(&self, entry: &Entry) -> impl Fn() -> Result<Source> + Send + Sync + use<> {
+        let (table, path) = (entry.id.directory.dataset.table(), self.path(entry));
+        let remote = self.remote.as_ref().map(|files| files(&self.relative_path(entry), entry.bytes));
+        let (router, instance) = (self.router.name(), entry.id.directory.instance());
+        move || {
+            let source = match &remote {
+                Some(file) => Source::remote(table.schema(), &path, file.clone())?,
+                None => Source::open(table, &path)?,
+            };
+            Ok(source.in_partition(router.clone(), instance.clone()))
+        }
     }
 }

@@ -82,6 +82,11 @@ impl Router {
         Self(escape(name))
     }
 
+    /// From the name of its directories.
+    pub fn of_directory(name: &str) -> Option<Self> {
+        name.strip_prefix("router=").map(|name| Self(name.into()))
+    }
+
     pub fn name(&self) -> String {
         unescape(&self.0)
     }
@@ -126,7 +131,7 @@ impl Directory {
             date: date.strip_prefix("date=")?.parse().ok()?,
             instance: instance.strip_prefix("instance=")?.into(),
         };
-        Some((Router(router.strip_prefix("router=")?.into()), directory))
+        Some((Router::of_directory(router)?, directory))
     }
 }
 
@@ -177,6 +182,11 @@ impl FileId {
         self.name.starts_with(MERGED)
     }
 
+    /// Whether `rebuild` gives files such a name.
+    pub fn is_rebuilt(name: &str) -> bool {
+        name.starts_with(REBUILT)
+    }
+
     /// Whether it is a snapshot that the first release made, under an older rule and in the order of its peers.
     pub fn is_old_snapshot(&self) -> bool {
         self.directory.dataset == Dataset::Snapshots && self.name.matches('.').count() < 2
@@ -191,7 +201,7 @@ impl FileId {
     }
 
     /// Whether upkeep made it from other files.
-    pub(crate) fn is_derived(&self) -> bool {
+    pub fn is_derived(&self) -> bool {
         self.directory.dataset == Dataset::Snapshots
             || [MERGED, REWRITTEN, REBUILT].iter().any(|kind| self.name.starts_with(kind))
     }

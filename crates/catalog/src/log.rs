@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind::NotFound, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use bmplake_tables::{At, Contents, Result, SessionRows, Span};
@@ -56,6 +57,10 @@ impl Log {
             Err(error) if error.kind() == NotFound => Ok(Vec::new()),
             bytes => bytes.at("read", &self.0),
         }
+    }
+
+    pub(crate) fn stamp(&self) -> Option<(u64, u64, i64, i64)> {
+        fs::metadata(&self.0).ok().map(|log| (log.ino(), log.len(), log.mtime(), log.mtime_nsec()))
     }
 
     /// The caller holds the publish lock. It is not synced, as files that a log lacks are found again.

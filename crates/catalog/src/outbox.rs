@@ -55,13 +55,25 @@ impl Outbox {
         [WAITING, SENDING].iter().flat_map(|part| files_below(&root.join(part), EXTENSION)).flatten().count()
     }
 
-    /// Waits for any other uploader. The first time, it queues all that the tables hold.
-    pub fn open(root: &Path) -> io::Result<Self> {
+    /// The paths in the tables of the files that are not confirmed yet.
+    pub fn queued(root: &Path) -> Result<BTreeSet<PathBuf>> {
+        let links =
+            [files_below(&root.join(WAITING), EXTENSION)?, files_below(&root.join(SENDING), EXTENSION)?];
+        Ok(links.iter().flatten().map(|link| link.with_extension("parquet")).collect())
+    }
+
+    /// Waits for any other uploader, and does not switch the outbox on.
+    pub fn lock(root: &Path) -> io::Result<Self> {
         // Another user's directories would keep the collector from publishing.
         if let Some(owner) = other_owner(root) {
             return Err(io::Error::other(format!("run this as the archive's user, {owner}")));
         }
-        let outbox = Self { root: root.into(), _lock: lock_file(&root.join("upload.lock"))? };
+        Ok(Self { root: root.into(), _lock: lock_file(&root.join("upload.lock"))? })
+    }
+
+    /// As [`Self::lock`]. The first time, it queues all that the tables hold.
+    pub fn open(root: &Path) -> io::Result<Self> {
+        let outbox = Self::lock(root)?;
         if !root.join(READY).try_exists()? {
             outbox.fill()?;
         }

@@ -40,6 +40,7 @@ pub(crate) fn reconcile(
         kept_from: retention::kept_from(root)?,
         accepted_losses: std::mem::take(&mut listed.state.accepted_losses),
         root: root.into(),
+        remote: None,
         entries: Vec::new(),
     };
     listed.add_plan(&files, datasets, plan);

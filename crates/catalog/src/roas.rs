@@ -7,16 +7,23 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 
+use bmplake_tables::roas::LONGEST_LIFE;
 use bmplake_tables::{At, Result};
+use jiff::civil::Date;
 
 use crate::file_system::sync_file;
-use crate::layout::date_at;
+use crate::layout::{date_at, start_of};
 use crate::locks::lock_publishing;
 use crate::outbox;
 pub use crate::roa_files::{Update, days, directory, list};
 
 /// Only the archive's one collector writes it.
 const DRAFT: &str = "roas/update.draft";
+
+/// The first day whose updates can still count on `day`.
+pub fn oldest_needed_from(day: Date) -> Date {
+    date_at(start_of(day) - LONGEST_LIFE)
+}
 
 /// Durably adds an update's file, and queues it for the upload. After an error it may be there or not.
 pub fn publish(root: &Path, update: &Update, bytes: &[u8]) -> Result<()> {

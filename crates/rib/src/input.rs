@@ -1,12 +1,13 @@
 //! One of a router's files, opened when it is first needed.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::OnceLock;
 
 use bmplake_catalog::layout::date_of;
 use bmplake_catalog::{Dataset, Entry, RouterFiles, instance_value};
 use bmplake_tables::read::{Addresses, Source};
 use bmplake_tables::{Contents, EncodedFile, Result, SessionRows};
+use bytes::Bytes;
 use jiff::civil::Date;
 use uuid::Uuid;
 
@@ -19,8 +20,7 @@ pub struct Input {
     pub contents: Contents,
     /// `None` for rows that are only in the journal so far.
     pub entry: Option<Entry>,
-    router: String,
-    path: PathBuf,
+    open: Box<dyn Fn() -> Result<Source> + Send + Sync>,
     source: OnceLock<Source>,
 }
 
@@ -34,8 +34,7 @@ impl Input {
             date: directory.date,
             contents: entry.contents.clone().unwrap_or_default(),
             entry: Some(entry.clone()),
-            router: files.router.name(),
-            path: files.path(entry),
+            open: Box::new(files.opener(entry)),
             source: OnceLock::new(),
         }
     }
@@ -47,16 +46,21 @@ impl Input {
         file: &EncodedFile,
     ) -> Result<Self> {
         let instance = instance_value(file.instance);
-        let source = Source::in_memory(file.table, journal, file.bytes.into())?;
+        let (table, journal, bytes) = (file.table, journal.to_owned(), Bytes::copy_from_slice(file.bytes));
+        let partition = (router.to_owned(), instance.clone());
+        let open = move || {
+            let (router, instance) = partition.clone();
+            Ok(Source::in_memory(table, &journal, bytes.clone())?.in_partition(router, instance))
+        };
+        let source = open()?;
         Ok(Self {
             number: number as u32,
             dataset: Dataset::Table(file.table),
             date: date_of(file.day),
             contents: Contents::of(file.table, &source)?,
             entry: None,
-            router: router.into(),
-            path: journal.into(),
-            source: source.in_partition(router.into(), instance.clone()).into(),
+            open: Box::new(open),
+            source: source.into(),
             instance,
         })
     }
@@ -65,8 +69,7 @@ impl Input {
         if let Some(source) = self.source.get() {
             return Ok(source);
         }
-        let source = Source::open(self.dataset.table(), &self.path)?;
-        Ok(self.source.get_or_init(|| source.in_partition(self.router.clone(), self.instance.clone())))
+        (self.open)().map(|source| self.source.get_or_init(|| source))
     }
 
     pub fn rows_of(&self, session: &Uuid) -> Option<&SessionRows> {

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use bmplake_catalog::layout::{date_of, start_of};
+use bmplake_catalog::layout::start_of;
+use bmplake_catalog::retention::{first_day, last_first_day};
 use bmplake_catalog::{Change, Dataset, Entry, RouterFiles};
 use bmplake_rib::needed_by_retention;
-use bmplake_session::day_of;
 use bmplake_tables::Result;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
@@ -36,16 +36,13 @@ pub struct Removed {
 }
 
 impl Keep {
-    /// The first day to keep, if any is to go. Yesterday stays, as it may not all be written yet.
+    /// The first day to keep, if any is to go.
     pub(crate) fn first_day(
         self,
         now: i64,
         sizes: impl FnOnce() -> Result<BTreeMap<Date, u64>>,
     ) -> Result<Option<Date>> {
-        let back = |age: Duration| {
-            date_of(day_of(now.saturating_sub(age.as_micros().try_into().unwrap_or(i64::MAX))))
-        };
-        let mut first = self.age.map(back);
+        let mut first = self.age.map(|age| first_day(age, now));
         if let Some(limit) = self.bytes {
             let mut total = 0;
             let over = sizes()?.into_iter().rev().find(|(_, bytes)| {
@@ -54,7 +51,7 @@ impl Keep {
             });
             first = first.max(over.and_then(|(date, _)| date.tomorrow().ok()));
         }
-        Ok(first.map(|first| first.min(date_of(day_of(now) - 1))))
+        Ok(first.map(|first| first.min(last_first_day(now))))
     }
 }
 

@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-use bmplake_catalog::layout::{date_at, start_of};
-use bmplake_catalog::roas::{Update, days, directory, list};
+use bmplake_catalog::roas::{Update, days, directory, list, oldest_needed_from};
 use bmplake_tables::read::Source;
-use bmplake_tables::roas::{END_OF_DATA, LONGEST_LIFE, columns, schema};
+use bmplake_tables::roas::{END_OF_DATA, columns, schema};
 use bmplake_tables::{At, Result};
 use jiff::civil::Date;
 
@@ -21,7 +20,7 @@ pub(crate) fn add_sizes(root: &Path, sizes: &mut BTreeMap<Date, u64>) -> Result<
 
 /// Removes the days whose updates have all expired before `first`.
 pub(crate) fn keep_from(root: &Path, first: Date) -> Result<()> {
-    let oldest = date_at(start_of(first) - LONGEST_LIFE);
+    let oldest = oldest_needed_from(first);
     for day in days(root)?.into_iter().filter(|day| *day < oldest) {
         // Newest first, so that a crash leaves no gap in a series.
         for path in list(root, day)?.iter().rev().map(|update| root.join(&update.path)) {

@@ -60,6 +60,7 @@ pub(crate) fn run(args: Args, mut config: Config, global: &Global) -> Result<()>
     let mut signals = watch_signals().context("cannot handle signals")?;
 
     let uploader = Uploader::new(archive, &config.upload)?;
+    uploader.as_ref().map_or(Ok(()), Uploader::check_store)?;
     if uploader.is_none() && Outbox::is_on(archive) {
         tracing::warn!("uploading is off, but files are queued for it until the archive's outbox is removed");
     }

@@ -8,6 +8,7 @@ mod export;
 mod feed;
 mod import;
 mod manual;
+mod publish;
 mod query;
 mod questions;
 mod replay;
@@ -39,6 +40,8 @@ pub(crate) enum Command {
     Verify(compact::VerifyArgs),
     /// Send what is not uploaded yet to the bucket or directory that is configured
     Upload(upload::Args),
+    /// Put all that the archive has into a Delta lake, or bring that up to date
+    Publish(publish::Args),
     /// Run SQL over the archive with DuckDB, or open its shell
     Query(query::Args),
     #[command(flatten)]
@@ -74,6 +77,7 @@ impl Command {
             Self::Rebuild(args) => compact::rebuild(args, &config),
             Self::Verify(args) => compact::verify(args, &config.archive),
             Self::Upload(args) => upload::run(args, &config),
+            Self::Publish(args) => publish::run(args, &config),
             Self::Query(args) => query::run(args, &config.archive),
             Self::Question(command) => questions::run(command, &config.archive),
             Self::Export(args) => export::run(args, &config.archive),

@@ -31,7 +31,7 @@ struct File {
     retention: Retention,
     router: Vec<RouterEntry>,
     rpki: Option<Spanned<Rpki>>,
-    upload: Option<Upload>,
+    upload: Option<Spanned<Upload>>,
     watch: Watch,
 }
 
@@ -148,7 +148,10 @@ pub(super) fn parse(text: &str) -> Result<Config, Fault> {
     set(&mut config.peer_metrics.limit, metrics.peer_limit, |count| count.0);
     set(&mut config.peer_metrics.interval, metrics.peer_interval, |interval| interval.0);
 
-    config.upload = upload.map(Into::into).unwrap_or_default();
+    if let Some(upload) = upload {
+        let span = upload.span();
+        config.upload = upload.into_inner().try_into().map_err(|message| Fault { span, message })?;
+    }
     config.watch = watch.into();
     kafka.into_iter().try_for_each(|entry| entry.add_to(&mut config.kafka, store.raw_routes))?;
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bmplake_collector::{Backend, DnsName};
 use bmplake_sinks::kafka;
-use bmplake_sinks::upload::Checksums;
+use bmplake_sinks::upload::{self, Checksums};
 use bmplake_wire::bmp::{Revision, TlvType};
 use ipnet::IpNet;
 use serde::de::{self, Deserialize, Deserializer};
@@ -57,7 +57,7 @@ value!(Readers(usize), "\"off\", or a number up to 1000", |text| {
 
 value!(Broker(String), "a host and a port, such as \"kafka1.example.net:9092\"", |text| {
     let (host, port) = text.rsplit_once(':')?;
-    let is_host = bmplake_sinks::upload::is_label(host) || text.parse::<SocketAddr>().is_ok();
+    let is_host = bmplake_lake::store::is_label(host) || text.parse::<SocketAddr>().is_ok();
     (is_host && port.parse::<Port>().is_ok()).then(|| text.to_owned())
 });
 
@@ -204,7 +204,7 @@ value!(Service(String), "a URL such as \"https://s3.example.net:9000\"", |text| 
 });
 
 value!(Region(String), "a region such as \"eu-central-1\"", |text| {
-    bmplake_sinks::upload::is_label(text).then(|| text.to_owned())
+    bmplake_lake::store::is_label(text).then(|| text.to_owned())
 });
 
 value!(UseRole(bool), "\"keys\" or \"role\"", |text| match &*text.to_ascii_lowercase() {
@@ -217,6 +217,12 @@ value!(Checksum(Checksums), "\"auto\", \"sha256\" or \"off\"", |text| match &*te
     "auto" => Some(Checksums::Auto),
     "sha256" => Some(Checksums::On),
     "off" => Some(Checksums::Off),
+    _ => None,
+});
+
+value!(UploadFormat(upload::Format), "\"plain\" or \"delta\"", |text| match &*text.to_ascii_lowercase() {
+    "plain" => Some(upload::Format::Plain),
+    "delta" => Some(upload::Format::Delta),
     _ => None,
 });
 

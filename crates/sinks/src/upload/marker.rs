@@ -3,63 +3,43 @@
 //! Each archive leaves a marker of its own in a directory, `_uploaders/<id>`, and its outbox remembers the id.
 //! So collectors need not agree on one, and a marker that an earlier mistake left elsewhere counts for nothing.
 
-use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use bmplake_catalog::Outbox;
+use bmplake_lake::store::{Share, Store};
 use uuid::Uuid;
-
-use super::share::Share;
 
 const MARKERS: &str = "_uploaders";
 /// Any of these shows that a directory was uploaded to, also by a release that left no marker.
 const SIGNS_OF_USE: [&str; 5] = [MARKERS, "views.sql", "sessions", "messages", "routes"];
 
-/// A share that is known to be the one that was meant.
-pub(super) struct MarkedShare {
-    share: Share,
-    path: PathBuf,
-    id: String,
-}
-
-impl MarkedShare {
-    /// A missing directory is an outage and is never created. `is_new` takes the directory as it is.
-    pub(super) fn reach(path: &Path, outbox: &Outbox, is_new: bool) -> Result<Self> {
-        let share = Share::open(path).with_context(|| format!("cannot reach {}", path.display()))?;
-        let known = outbox.destinations()?;
-        if let Some(id) = known.as_ref().and_then(|known| known.get(path)) {
-            if share.has(&marker(id))? {
-                return Ok(Self { share, path: path.into(), id: id.clone() });
-            }
-            ensure!(is_new, not_mounted(path, id));
+/// The share, if it is the one that was meant. A missing directory is an outage and is never created. `is_new`
+/// takes the directory as it is.
+pub(super) fn reach(path: &Path, outbox: &Outbox, is_new: bool) -> Result<Share> {
+    let share = Share::open(path).with_context(|| format!("cannot reach {}", path.display()))?;
+    let guarded = |share: Share, id: &str| share.written_by(id).guarded_by(marker(id), not_mounted(path, id));
+    let known = outbox.destinations()?;
+    if let Some(id) = known.as_ref().and_then(|known| known.get(path)) {
+        if share.has(&marker(id))? {
+            return Ok(guarded(share, id));
         }
-        if !is_new && !SIGNS_OF_USE.iter().any(|name| share.has(name.as_ref()).unwrap_or(false)) {
-            // An earlier release has uploaded, and did not note where to.
-            ensure!(known.is_some(), refusal(path, "the earlier uploads"));
-            tracing::info!("starting a new copy in {}", path.display());
-        }
-        let id = Uuid::now_v7().to_string();
-        share
-            .write(&marker(&id), io::empty(), &id)
-            .with_context(|| format!("cannot write in {}", path.display()))?;
-        let mut known = known.unwrap_or_default();
-        known.insert(path.into(), id.clone());
-        outbox.set_destinations(&known)?;
-        Ok(Self { share, path: path.into(), id })
+        ensure!(is_new, not_mounted(path, id));
     }
-
-    pub(super) fn read(&self, key: &str) -> Result<Vec<u8>> {
-        Ok(self.share.read(key.as_ref())?)
+    if !is_new && !SIGNS_OF_USE.iter().any(|name| share.has(name.as_ref()).unwrap_or(false)) {
+        // An earlier release has uploaded, and did not note where to.
+        ensure!(known.is_some(), refusal(path, "the earlier uploads"));
+        tracing::info!("starting a new copy in {}", path.display());
     }
-
-    /// Returns the size that it then has.
-    pub(super) fn write(&self, key: &str, content: impl Read) -> Result<u64> {
-        let size = self.share.write(key.as_ref(), content, &self.id)?;
-        // A server may have put another directory behind the one that is open.
-        ensure!(self.share.has(&marker(&self.id))?, not_mounted(&self.path, &self.id));
-        Ok(size)
-    }
+    let id = Uuid::now_v7().to_string();
+    let share = guarded(share, &id);
+    share
+        .write(&marker(&id).to_string_lossy(), Default::default())
+        .with_context(|| format!("cannot write in {}", path.display()))?;
+    let mut known = known.unwrap_or_default();
+    known.insert(path.into(), id);
+    outbox.set_destinations(&known)?;
+    Ok(share)
 }
 
 fn marker(id: &str) -> PathBuf {

@@ -1,13 +1,14 @@
-//! Copies the archive's files to a bucket or a shared directory.
+//! Copies the archive's files to a bucket or a shared directory, as they are or as a Delta lake.
 
-mod bucket;
-mod destination;
+mod lake;
 mod marker;
 mod record;
 mod send;
 mod settings;
-mod share;
+mod target;
+mod thread;
 mod uploader;
 
-pub use settings::{Checksums, Settings, Url, is_label};
-pub use uploader::{UploadThread, Uploader};
+pub use settings::{Checksums, Format, Keeping, Settings};
+pub use thread::UploadThread;
+pub use uploader::Uploader;

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 use bmplake_catalog::CollectorRecord;
+use bmplake_lake::store::Store;
 
-use super::destination::Destination;
+use super::send;
 
 /// The record of the archive's own collector, with time allowed for uploads that are `interval` apart.
 pub(super) fn read(archive: &Path, interval: Duration) -> Result<Option<CollectorRecord>> {
@@ -17,21 +18,21 @@ pub(super) fn read(archive: &Path, interval: Duration) -> Result<Option<Collecto
 }
 
 /// Adds the sessions of `record` to the copy's, whose times stay as they are.
-pub(super) async fn send_sessions(destination: &Destination, record: &CollectorRecord) -> Result<()> {
+pub(super) fn send_sessions(store: &dyn Store, record: &CollectorRecord) -> Result<()> {
     // S3 answers 403 for a missing key unless listing is allowed, so any error means that there is none.
-    let bytes = destination.read(&key(record)).await;
-    match bytes.ok().and_then(|bytes| CollectorRecord::from_json(&bytes)) {
+    let bytes = store.read(&key(record));
+    match bytes.ok().flatten().and_then(|bytes| CollectorRecord::from_json(&bytes)) {
         Some(stored) if stored.sessions.is_superset(&record.sessions) => Ok(()),
         Some(mut stored) => {
             stored.sessions.extend(&record.sessions);
-            send(destination, &stored).await
+            send(store, &stored)
         }
-        None => send(destination, record).await,
+        None => send(store, record),
     }
 }
 
-pub(super) async fn send(destination: &Destination, record: &CollectorRecord) -> Result<()> {
-    destination.write(&key(record), record.to_json()).await
+pub(super) fn send(store: &dyn Store, record: &CollectorRecord) -> Result<()> {
+    send::write(store, &key(record), record.to_json())
 }
 
 fn key(record: &CollectorRecord) -> String {

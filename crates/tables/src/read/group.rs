@@ -73,7 +73,7 @@ impl<'a> Group<'a> {
         self.chunk(name).filter(|chunk| chunk.column_descr().max_rep_level() == 0)?.statistics()
     }
 
-    pub(super) fn nulls(self, name: &str) -> Option<u64> {
+    pub fn nulls(self, name: &str) -> Option<u64> {
         if self.root(name).is_none() {
             Some(self.rows() as u64)
         } else {

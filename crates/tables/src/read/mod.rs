@@ -19,4 +19,5 @@ pub use combinations::Combinations;
 pub use group::Group;
 pub(crate) use pool::Pool;
 pub use source::Source;
+pub use storage::{RemoteFile, RemoteFiles};
 pub(crate) use values::NO_VALUE;

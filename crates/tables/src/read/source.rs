@@ -4,13 +4,14 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use arrow_schema::{DataType, Schema, SchemaRef};
+use bytes::Bytes;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::file::metadata::{
     ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader, ParquetStatisticsPolicy,
 };
 
 use super::page_index::LazyPageIndex;
-use super::storage::Storage;
+use super::storage::{RemoteFile, Storage};
 use crate::error::{At, Result};
 use crate::schema::{FORMAT_VERSION, FORMAT_VERSION_KEY};
 use crate::table::Table;
@@ -38,8 +39,13 @@ impl Source {
     }
 
     /// `path` is only for errors to name.
-    pub fn in_memory(table: Table, path: &Path, bytes: Vec<u8>) -> Result<Self> {
+    pub fn in_memory(table: Table, path: &Path, bytes: impl Into<Bytes>) -> Result<Self> {
         Self::new(table.schema(), path, Storage::Memory(bytes.into()))
+    }
+
+    /// `path` is only for errors to name.
+    pub fn remote(schema: SchemaRef, path: &Path, file: Arc<dyn RemoteFile>) -> Result<Self> {
+        Self::new(schema, path, Storage::Remote(file))
     }
 
     fn new(schema: SchemaRef, path: &Path, storage: Storage) -> Result<Self> {

@@ -1,0 +1,15 @@
+//! Buckets and shared directories, and the Delta Lake tables in them.
+//!
+//! A [`store::Store`] holds files under keys. A [`delta::Log`] reads and extends one table's log there, and knows
+//! nothing of BMP. A [`LakeFile`] is what bmplake notes in that log of each file, so that no reader opens it in vain.
+
+pub mod delta;
+mod file;
+mod remote;
+pub mod retention;
+pub mod store;
+mod table;
+
+pub use file::{Facts, LakeFile};
+pub use remote::remote_files;
+pub use table::{LakeTable, is_lake};
