@@ -23,6 +23,7 @@ mod import_recordings;
 mod import_tunnels;
 mod kafka;
 mod kernel;
+mod lake;
 mod last_message;
 mod layout;
 mod limits;
