@@ -10,6 +10,7 @@
 //! The others start a [`Collector`] on an [`Archive`] and connect routers to it.
 
 mod archive;
+mod bucket;
 mod collector;
 mod corpus;
 mod http;
@@ -26,6 +27,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 pub(crate) use archive::{Archive, archived};
+pub(crate) use bucket::Bucket;
 pub(crate) use collector::{Collector, Io, Router};
 pub(crate) use corpus::{Stream, corpus_file, streams};
 pub(crate) use http::{await_text, get, start_with_http};

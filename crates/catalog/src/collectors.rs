@@ -14,7 +14,7 @@ use uuid::Uuid;
 use crate::listing;
 use crate::locks::{Presence, is_collector_present};
 
-const DIRECTORY: &str = "collectors";
+const DIRECTORY: &str = CollectorRecord::DIRECTORY;
 const VERSION: u32 = 1;
 /// A collector that nothing else vouches for is dead once its data is this many flushes behind.
 const OVERDUE_FLUSHES: u32 = 4;
@@ -36,6 +36,8 @@ pub struct CollectorRecord {
 }
 
 impl CollectorRecord {
+    pub const DIRECTORY: &str = "collectors";
+
     /// Read them before the files, so that the files are at least as complete as they say.
     pub fn all(root: &Path) -> Result<Vec<Self>> {
         let mut records = Vec::new();

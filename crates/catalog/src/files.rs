@@ -1,6 +1,8 @@
 //! One version of a router's files.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::error::Error;
+use std::io;
 use std::path::PathBuf;
 
 use bmplake_tables::read::{RemoteFiles, Source};
@@ -30,6 +32,8 @@ pub struct RouterFiles {
     pub(crate) root: PathBuf,
     /// Where they are in a bucket, `root` only names that.
     pub(crate) remote: Option<RemoteFiles>,
+    /// Whether a lake's log lists them, and no catalog.
+    pub(crate) is_lake: bool,
     /// In the order of their ids.
     pub(crate) entries: Vec<Entry>,
 }
@@ -54,8 +58,25 @@ impl RouterFiles {
             accepted_losses,
             root,
             remote,
+            is_lake: true,
             entries,
         }
+    }
+
+    /// Whether each read is a request to a bucket.
+    pub fn is_remote(&self) -> bool {
+        self.remote.is_some()
+    }
+
+    /// Adds advice where a file that a lake lists could not be found.
+    pub fn explain_if_gone(error: FileError) -> FileError {
+        let mut causes = std::iter::successors(Some(&*error.cause as &dyn Error), |&cause| cause.source());
+        if !causes.any(|cause| cause.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::NotFound)) {
+            return error;
+        }
+        let cause = "the lake's log lists it, but it is gone; ask again if it has just been replaced, \
+                     or else put it back from a backup or from its collector's archive";
+        FileError { action: "find", cause: cause.into(), ..error }
     }
 
     pub fn entries(&self) -> &[Entry] {
@@ -134,11 +155,13 @@ impl RouterFiles {
         let (table, path) = (entry.id.directory.dataset.table(), self.path(entry));
         let remote = self.remote.as_ref().map(|files| files(&self.relative_path(entry), entry.bytes));
         let (router, instance) = (self.router.name(), entry.id.directory.instance());
+        let explain = if self.is_lake { Self::explain_if_gone } else { |error| error };
         move || {
             let source = match &remote {
-                Some(file) => Source::remote(table.schema(), &path, file.clone())?,
-                None => Source::open(table, &path)?,
+                Some(file) => Source::remote(table.schema(), &path, file.clone()),
+                None => Source::open(table, &path),
             };
+            let source = source.map_err(explain)?;
             Ok(source.in_partition(router.clone(), instance.clone()))
         }
     }

@@ -41,6 +41,7 @@ pub(crate) fn reconcile(
         accepted_losses: std::mem::take(&mut listed.state.accepted_losses),
         root: root.into(),
         remote: None,
+        is_lake: false,
         entries: Vec::new(),
     };
     listed.add_plan(&files, datasets, plan);

@@ -25,8 +25,10 @@ pub struct Database {
 }
 
 impl Database {
-    pub fn open(archive: &Path) -> Result<Self, Error> {
-        location::check(archive, true)?;
+    pub fn open(location: impl Into<crate::Location>) -> Result<Self, Error> {
+        let location = location.into();
+        location::check(&location, true)?;
+        let archive = location.path();
         Self::locate(archive).map_err(|source| Error::Archive { path: archive.to_owned(), source })
     }
 

@@ -1,9 +1,10 @@
 //! Answers a [`Select`] in the process: reads routers, tests the conditions, sorts, and cuts the page.
 
-use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use bmplake_catalog::Dataset;
+use bmplake_lake::Location;
 use bmplake_rib::Archive;
 use bmplake_tables::Value;
 use rayon::prelude::*;
@@ -24,7 +25,7 @@ const LIGHT_ROUTERS: usize = 64;
 /// It needs no DuckDB, and writes nothing to the archive.
 #[derive(Clone)]
 pub struct Engine {
-    root: PathBuf,
+    location: Location,
     limits: Option<Limits>,
     asked_at: Instant,
 }
@@ -37,15 +38,17 @@ pub struct Limits {
 }
 
 impl Engine {
-    pub fn open(archive: &Path) -> Result<Self> {
-        location::check(archive, false)?;
-        Self::open_or_await(archive)
+    pub fn open(location: impl Into<Location>) -> Result<Self> {
+        let location = location.into();
+        location::check(&location, false)?;
+        Self::open_or_await(location)
     }
 
     /// As [`Self::open`], but the directory may still be empty.
-    pub fn open_or_await(archive: &Path) -> Result<Self> {
-        location::check(archive, true)?;
-        Ok(Self { root: archive.into(), limits: None, asked_at: Instant::now() })
+    pub fn open_or_await(location: impl Into<Location>) -> Result<Self> {
+        let location = location.into();
+        location::check(&location, true)?;
+        Ok(Self { location, limits: None, asked_at: Instant::now() })
     }
 
     pub fn with_limits(self, limits: Limits) -> Self {
@@ -56,7 +59,7 @@ impl Engine {
     pub fn answer(&self, mut select: Select) -> Result<Answer> {
         let engine = Self { asked_at: Instant::now(), ..self.clone() };
         Answer::start(select.fields(), move |sink| {
-            let archive = engine.archive(select.router.as_deref())?;
+            let archive = engine.archive_for(select.relation.datasets(), select.router.as_deref())?;
             if engine.run(&archive, &mut select, sink)? == 0 {
                 engine.check_names(select.router.as_deref(), &select.instances)?;
             }
@@ -65,7 +68,11 @@ impl Engine {
     }
 
     pub(crate) fn archive(&self, router: Option<&str>) -> Result<Archive> {
-        Ok(Archive::open_with_journal(&self.root, router)?)
+        self.archive_for(&[], router)
+    }
+
+    fn archive_for(&self, datasets: &[Dataset], router: Option<&str>) -> Result<Archive> {
+        Ok(Archive::open_with_journal(&self.location, datasets, router)?)
     }
 
     pub(crate) fn check_names(&self, router: Option<&str>, instances: &[String]) -> Result<()> {

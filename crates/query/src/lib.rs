@@ -38,6 +38,7 @@ mod views;
 pub mod watch;
 
 pub use answer::Answer;
+pub use bmplake_lake::Location;
 pub use bmplake_rib::rpki::Validity;
 pub use database::Database;
 pub use engine::{Engine, Limits};

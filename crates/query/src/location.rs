@@ -1,9 +1,9 @@
 //! Tells an archive from a directory that was named by mistake, where every answer would be empty.
 
 use std::io;
-use std::path::Path;
 
 use bmplake_catalog::Dataset;
+use bmplake_lake::Location;
 
 use crate::error::{Error, Result};
 
@@ -11,7 +11,12 @@ use crate::error::{Error, Result};
 const OTHER_SIGNS: [&str; 3] = ["views.sql", "catalog", "collector.lock"];
 
 /// An empty directory passes only with `may_be_empty`, as one that a collector is about to fill.
-pub(crate) fn check(archive: &Path, may_be_empty: bool) -> Result<()> {
+/// A lake is checked when its logs are read.
+pub(crate) fn check(location: &Location, may_be_empty: bool) -> Result<()> {
+    if location.lake()?.is_some() {
+        return Ok(());
+    }
+    let archive = location.path();
     let names = || -> io::Result<Vec<_>> {
         std::fs::read_dir(archive)?.map(|entry| Ok(entry?.file_name())).collect()
     };

@@ -21,7 +21,7 @@ pub(crate) struct Pinned {
 impl Pinned {
     /// `spelled` is the archive's path as DuckDB is given it.
     pub(crate) fn new(root: &Path, spelled: &str, script: &Script) -> Result<Self> {
-        let archive = Archive::open(root)?;
+        let archive = Archive::open(&root.into())?;
         let path =
             |relative: &Path| literal(&format!("{spelled}/{}", as_pattern(&relative.to_string_lossy())));
 

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bmplake_catalog::{Dataset, RouterFiles};
+use bmplake_lake::Version;
 use bmplake_tables::{Result, Value};
 use uuid::Uuid;
 
@@ -18,6 +19,8 @@ pub struct Router {
     pub(crate) inputs: Vec<Input>,
     /// The open sessions of dead collectors, and how far those collectors' data is complete.
     pub(crate) abandoned: Arc<BTreeMap<Uuid, i64>>,
+    /// The lake whose log of `messages` is read only if a session's end needs it.
+    pub(crate) messages_in: Option<Arc<Version>>,
     names: Mutex<Names>,
     /// One question asks for them several times.
     pub(crate) memo: Memo,
@@ -29,7 +32,15 @@ impl Router {
         let inputs =
             files.entries().iter().enumerate().map(|(number, entry)| Input::of_file(number, &files, entry));
         let (inputs, abandoned, names) = (inputs.collect(), Arc::default(), Mutex::default());
-        Self { name: files.router.name(), files, inputs, abandoned, names, memo: Memo::default() }
+        Self {
+            name: files.router.name(),
+            files,
+            inputs,
+            abandoned,
+            messages_in: None,
+            names,
+            memo: Memo::default(),
+        }
     }
 
     /// Adds a file that upkeep has just written, so that the next can build on it.

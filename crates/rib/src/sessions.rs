@@ -132,6 +132,10 @@ impl Router {
 
     /// For a session whose end does not tell.
     fn last_message_at(&self, session: &Session) -> Result<Option<i64>> {
+        if let Some(version) = &self.messages_in {
+            return Self::new(version.files(&self.files.router, &[Dataset::MESSAGES])?)
+                .last_message_at(session);
+        }
         let mut last = None;
         for input in self.known_inputs(Dataset::MESSAGES) {
             let Some((_, latest)) = input.rows_of(&session.id).and_then(|rows| rows.times) else { continue };

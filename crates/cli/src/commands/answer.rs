@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, IsTerminal};
-use std::path::Path;
 
 use anyhow::Result;
-use bmplake_query::{Engine, Notes, Page, Question, Scope};
+use bmplake_query::{Engine, Location, Notes, Page, Question, Scope};
 use bmplake_tables::Value;
 
 use crate::output::terminal::{self, Shape};
@@ -29,7 +28,7 @@ pub(crate) struct OutputFlags {
 
 /// `empty` is what to say if there are no rows.
 pub(super) fn print(
-    archive: &Path,
+    archive: &Location,
     question: &Question,
     scope: &Scope,
     flags: OutputFlags,

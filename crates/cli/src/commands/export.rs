@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use bmplake_formats::{bmp, mrt};
 use bmplake_query::export::{Chosen, Export};
-use bmplake_query::{Answer, Engine, Scope};
+use bmplake_query::{Answer, Engine, Location, Scope};
 use jiff::Timestamp;
 
 use super::questions::{since, time};
@@ -51,7 +51,7 @@ pub(crate) struct Args {
     vrf: Option<String>,
 }
 
-pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
+pub(crate) fn run(args: Args, archive: &Location) -> Result<()> {
     let is_narrowed =
         args.since.is_some() || args.instance.is_some() || args.view.is_some() || args.vrf.is_some();
     ensure!(

@@ -18,8 +18,10 @@ mod upload;
 mod watch;
 
 use anyhow::Result;
+use bmplake_query::Location;
 
 use crate::config::{Config, Global};
+use crate::output::traffic::note_traffic;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -62,11 +64,26 @@ pub(crate) enum Command {
     Man { directory: std::path::PathBuf },
 }
 
+/// Runs a command on one version of the data.
+fn once(config: &Config, run: impl FnOnce(&Location) -> Result<()>) -> Result<()> {
+    let location = config.location()?.held();
+    run(&location)?;
+    Ok(note_traffic(&location)?)
+}
+
 impl Command {
+    fn needs_own_archive(&self) -> bool {
+        use Command::*;
+        matches!(self, Collect(_) | Compact(_) | Rebuild(_) | Verify(_) | Upload(_) | Publish(_) | Import(_))
+    }
+
     /// `definition` gives the whole command line, for the commands that describe it.
     pub(crate) fn run(self, global: &Global, definition: fn() -> clap::Command) -> Result<()> {
         let config = Config::load(global)?;
         crate::logging::start(config.log_format);
+        if self.needs_own_archive() {
+            config.refuse_lake()?;
+        }
         match self {
             Self::Collect(args) => collect::run(args, config, global),
             Self::Status(args) => status::run(args, &config),
@@ -78,11 +95,11 @@ impl Command {
             Self::Verify(args) => compact::verify(args, &config.archive),
             Self::Upload(args) => upload::run(args, &config),
             Self::Publish(args) => publish::run(args, &config),
-            Self::Query(args) => query::run(args, &config.archive),
-            Self::Question(command) => questions::run(command, &config.archive),
-            Self::Export(args) => export::run(args, &config.archive),
+            Self::Query(args) => query::run(args, &config.location()?),
+            Self::Question(command) => once(&config, |location| questions::run(command, location)),
+            Self::Export(args) => once(&config, |location| export::run(args, location)),
             Self::Import(args) => import::run(args, &config),
-            Self::Serve(args) => serve::run(args, &config.archive),
+            Self::Serve(args) => serve::run(args, &config.location()?),
             Self::Replay(args) => replay::run(args),
             // Only the flag counts: the archive in a configuration file is a real one.
             Self::Demo(args) => demo::run(args, global.archive.as_deref()),

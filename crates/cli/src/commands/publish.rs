@@ -25,8 +25,11 @@ fn url(text: &str) -> Result<Url, String> {
 }
 
 pub(crate) fn run(Args { lake }: Args, config: &Config) -> Result<()> {
-    bmplake_query::Engine::open(&config.archive)?;
+    bmplake_query::Engine::open(&*config.archive)?;
     let mut settings = Settings { format: Format::Delta, ..config.upload.clone() };
+    if matches!(lake, Url::Bucket { .. }) {
+        settings.access = config.lake_access()?;
+    }
     // The configured retention is that of the configured lake.
     if settings.url.replace(lake.clone()).as_ref() != Some(&lake) {
         settings.keeping = Settings::default().keeping;

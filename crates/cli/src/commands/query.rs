@@ -1,12 +1,11 @@
 //! `bmplake query`: SQL over the archive.
 
 use std::io::{self, IsTerminal, Read, Write};
-use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use bmplake_query::output::escape_lines;
-use bmplake_query::{Database, returns_rows};
+use bmplake_query::{Database, Location, returns_rows};
 
 use crate::output::{self, Format};
 
@@ -27,7 +26,7 @@ fn not_a_flag(text: &str) -> Result<String> {
     Ok(text.to_owned())
 }
 
-pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
+pub(crate) fn run(args: Args, archive: &Location) -> Result<()> {
     let database = Database::open(archive)?;
     let sql = match args.sql {
         Some(sql) => sql,

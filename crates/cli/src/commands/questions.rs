@@ -1,10 +1,11 @@
 //! `rib`, `lookup`, `history`, `routers`, `peers`, `top`, `diff` and `source`: the usual questions without SQL.
 
 use std::net::IpAddr;
-use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
-use bmplake_query::{Comparison, Pattern, PrefixMatch, Question, Scope, Search, TopBy, Validity, typed};
+use bmplake_query::{
+    Comparison, Location, Pattern, PrefixMatch, Question, Scope, Search, TopBy, Validity, typed,
+};
 use clap::ArgGroup;
 use ipnet::IpNet;
 use jiff::Timestamp;
@@ -281,7 +282,7 @@ impl Command {
     }
 }
 
-pub(crate) fn run(command: Command, archive: &Path) -> Result<()> {
+pub(crate) fn run(command: Command, archive: &Location) -> Result<()> {
     let (question, common, empty) = command.question()?;
     let Common { scope: ScopeFlags { router, instance, peer, view, vrf }, at, output } = common;
     let scope = Scope { router, instance, peer, view, vrf, at };

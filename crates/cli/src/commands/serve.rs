@@ -1,9 +1,7 @@
 //! `bmplake serve`: the looking glass.
 
-use std::path::Path;
-
 use anyhow::Result;
-use bmplake_query::{Engine, Limits};
+use bmplake_query::{Engine, Limits, Location};
 use bmplake_web::glass;
 
 use crate::config::values::{Count, Endpoint, Interval, Size};
@@ -27,7 +25,7 @@ pub(crate) struct Args {
     queries: Count,
 }
 
-pub(crate) fn run(args: Args, archive: &Path) -> Result<()> {
+pub(crate) fn run(args: Args, archive: &Location) -> Result<()> {
     let limits = Limits { time: args.query_time.0, memory_bytes: args.query_memory.0 };
     glass::serve(
         Engine::open_or_await(archive)?.with_limits(limits),

@@ -8,7 +8,7 @@ use crate::logging::LogFormat;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Global options")]
 pub(crate) struct Global {
-    /// The archive's directory [default: ./archive]
+    /// The archive's directory, or to read a lake its directory or s3://bucket/prefix [default: ./archive]
     #[arg(long, global = true, value_name = "DIR")]
     pub(crate) archive: Option<PathBuf>,
     /// A TOML configuration file

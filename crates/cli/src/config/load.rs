@@ -5,6 +5,8 @@ use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use bmplake_lake::store::Url;
+use bmplake_sinks::upload::Format;
 
 use super::file;
 use super::flags::Global;
@@ -24,6 +26,10 @@ impl Config {
             config.archive.clone_from(archive);
         }
         config.log_format = global.log_format.unwrap_or(config.log_format);
+        // A plain upload has never heeded these variables, and must not go elsewhere for them now.
+        if config.upload.format == Format::Delta && matches!(config.upload.url, Some(Url::Bucket { .. })) {
+            config.upload.access = config.lake_access()?;
+        }
         Ok(config)
     }
 

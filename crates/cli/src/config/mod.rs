@@ -6,6 +6,7 @@ mod file;
 mod flags;
 mod kafka;
 mod load;
+mod location;
 mod resolved;
 mod restart;
 mod rpki;

@@ -34,7 +34,7 @@ impl TryFrom<Upload> for Settings {
             url: Some(upload.url.0),
             access: Access {
                 endpoint: upload.endpoint.map(|Text(service)| service.0),
-                region: upload.region.map_or(default.access.region, |Text(region)| region.0),
+                region: upload.region.map(|Text(region)| region.0),
                 use_role: upload.credentials.map_or(default.access.use_role, |Text(choice)| choice.0),
             },
             checksums: upload.checksum.map_or(default.checksums, |Text(choice)| choice.0),

@@ -3,6 +3,7 @@
 pub(crate) mod change_line;
 mod table;
 pub(crate) mod terminal;
+pub(crate) mod traffic;
 
 use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 

@@ -4,6 +4,8 @@ use std::env;
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
@@ -21,19 +23,28 @@ use super::interface::{Item, Store};
 
 /// A larger file goes in parts of this size, which bounds the memory used.
 const PART_BYTES: u64 = 8 << 20;
+/// So many keys come in one reply to a listing.
+const PAGE_KEYS: usize = 1000;
 
 /// How to reach buckets.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Access {
     pub endpoint: Option<String>,
-    pub region: String,
+    pub region: Option<String>,
     pub use_role: bool,
 }
 
-impl Default for Access {
-    fn default() -> Self {
-        Self { endpoint: None, region: "us-east-1".into(), use_role: false }
+impl Access {
+    pub fn region(&self) -> &str {
+        self.region.as_deref().unwrap_or("us-east-1")
     }
+}
+
+/// The reads and listings so far, without their retries, and the bytes of files that they brought.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Traffic {
+    pub requests: u64,
+    pub bytes: u64,
 }
 
 #[derive(Debug)]
@@ -41,11 +52,38 @@ pub struct Bucket {
     objects: PrefixStore<AmazonS3>,
     /// The threads that wait for a request take turns at driving it.
     runtime: Runtime,
+    requests: AtomicU64,
+    bytes: AtomicU64,
 }
 
 impl Bucket {
     /// Contacts nothing, so an outage does not keep a collector from starting.
     pub fn new(name: &str, prefix: &Key, access: &Access, has_checksums: bool) -> Result<Self> {
+        Self::with_timeout(name, prefix, access, has_checksums, "5m")
+    }
+
+    /// Somebody waits for the answer, so it gives up sooner on a store that has gone silent.
+    pub fn for_reading(name: &str, prefix: &Key, access: &Access) -> Result<Self> {
+        Self::with_timeout(name, prefix, access, false, "20s")
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        Traffic { requests: self.requests.load(Relaxed), bytes: self.bytes.load(Relaxed) }
+    }
+
+    fn count(&self, requests: usize, bytes: usize) {
+        self.requests.fetch_add(requests as u64, Relaxed);
+        self.bytes.fetch_add(bytes as u64, Relaxed);
+    }
+
+    /// `silence` is how long it waits for a reply, or for more of one.
+    fn with_timeout(
+        name: &str,
+        prefix: &Key,
+        access: &Access,
+        has_checksums: bool,
+        silence: &str,
+    ) -> Result<Self> {
         // This fails only if it is installed already.
         #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but keeps the build simple")]
         let _ = rustls::crypto::ring::default_provider().install_default();
@@ -62,9 +100,10 @@ impl Bucket {
         }
         let bucket = builder
             .with_bucket_name(name)
-            .with_region(&access.region)
+            .with_region(access.region())
             .with_disable_bulk_delete(true)
             .with_config(AmazonS3ConfigKey::Client(ClientConfigKey::Timeout), "5m")
+            .with_config(AmazonS3ConfigKey::Client(ClientConfigKey::ReadTimeout), silence)
             // Longer trouble is sat out between passes.
             .with_retry(RetryConfig {
                 max_retries: 2,
@@ -73,21 +112,26 @@ impl Bucket {
             })
             .build()?;
         let runtime = runtime::Builder::new_current_thread().enable_all().build()?;
-        Ok(Self { objects: PrefixStore::new(bucket, prefix.clone()), runtime })
+        let (requests, bytes) = Default::default();
+        Ok(Self { objects: PrefixStore::new(bucket, prefix.clone()), runtime, requests, bytes })
     }
 }
 
 impl Store for Bucket {
     fn read(&self, key: &str) -> io::Result<Option<Bytes>> {
         let key = parse(key)?;
-        match self.runtime.block_on(async { self.objects.get(&key).await?.bytes().await }) {
+        let bytes = self.runtime.block_on(async { self.objects.get(&key).await?.bytes().await });
+        self.count(1, bytes.as_ref().map_or(0, Bytes::len));
+        match bytes {
             Err(Error::NotFound { .. }) => Ok(None),
             bytes => Ok(Some(bytes?)),
         }
     }
 
     fn read_range(&self, key: &str, range: Range<u64>) -> io::Result<Bytes> {
-        Ok(self.runtime.block_on(self.objects.get_range(&parse(key)?, range))?)
+        let bytes = self.runtime.block_on(self.objects.get_range(&parse(key)?, range));
+        self.count(1, bytes.as_ref().map_or(0, Bytes::len));
+        Ok(bytes?)
     }
 
     fn list(&self, directory: &str, after: &str) -> io::Result<Vec<Item>> {
@@ -97,6 +141,7 @@ impl Store for Bucket {
             _ => self.objects.list_with_offset(Some(&directory), &offset),
         };
         let objects: Vec<_> = self.runtime.block_on(listing.try_collect())?;
+        self.count(objects.len().div_ceil(PAGE_KEYS).max(1), 0);
         let items = objects.iter().filter_map(|object| {
             let name = object.location.as_ref().strip_prefix(directory.as_ref())?.strip_prefix('/')?;
             let modified = object.last_modified.timestamp_millis();

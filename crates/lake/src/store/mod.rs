@@ -6,7 +6,7 @@ mod share;
 mod side_by_side;
 mod url;
 
-pub use bucket::{Access, Bucket};
+pub use bucket::{Access, Bucket, Traffic};
 pub use interface::{Item, Store, check_conditional_puts};
 pub use share::Share;
 pub use side_by_side::side_by_side;

@@ -1,7 +1,7 @@
 //! Where a store is.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use object_store::path::Path as Key;
@@ -10,6 +10,13 @@ use object_store::path::Path as Key;
 pub enum Url {
     Bucket { name: String, prefix: Key },
     Directory(PathBuf),
+}
+
+impl Url {
+    /// Also if it is mistyped, so that it is not taken for a directory called `s3:`.
+    pub fn is_meant_for_bucket(path: &Path) -> bool {
+        path.as_os_str().as_encoded_bytes().get(..4).is_some_and(|start| start.eq_ignore_ascii_case(b"s3:/"))
+    }
 }
 
 impl FromStr for Url {

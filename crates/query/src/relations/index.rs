@@ -29,7 +29,7 @@ pub(super) struct Indexed(BTreeMap<String, Vec<(String, Share)>>);
 impl Indexed {
     /// A bundle that cannot be read is passed over, as the user may delete the index at any moment.
     pub(super) fn read(archive: &Archive, address: u128, columns: &[&str]) -> Result<Self> {
-        let bundles = Bundle::all(archive.root())?;
+        let bundles = archive.bundles()?;
         let shares: Vec<_> =
             bundles.par_iter().filter_map(|bundle| shares(archive, bundle, address, columns).ok()).collect();
         let mut indexed = Self::default();

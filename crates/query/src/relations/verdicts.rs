@@ -49,7 +49,7 @@ struct State {
 
 impl Validation {
     pub(super) fn prepare(&self, archive: &Archive, addresses: Addresses) {
-        self.0.roas.get_or_init(|| (Roas::new(archive.root(), addresses), Timestamp::now().as_microsecond()));
+        self.0.roas.get_or_init(|| (Roas::new(archive.roas(), addresses), Timestamp::now().as_microsecond()));
     }
 
     /// The ROAs of a time, or else of now.

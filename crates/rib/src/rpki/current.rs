@@ -9,6 +9,7 @@ use bmplake_tables::read::Addresses;
 use ipnet::IpNet;
 use jiff::Timestamp;
 
+use super::files::RoaFiles;
 use super::origin::Origin;
 use super::roas::Roas;
 use super::set::{RoaSet, Validity};
@@ -24,8 +25,11 @@ pub struct CurrentRoas {
 
 impl CurrentRoas {
     pub fn open(root: &Path) -> Result<Self> {
-        let mut current =
-            Self { roas: Roas::new(root, Addresses::all()), set: None, reloaded_at: Instant::now() };
+        let mut current = Self {
+            roas: Roas::new(RoaFiles::Archive(root.into()), Addresses::all()),
+            set: None,
+            reloaded_at: Instant::now(),
+        };
         current.reload().map(|()| current)
     }
 

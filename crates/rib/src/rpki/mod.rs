@@ -3,11 +3,13 @@
 //! [`Roas`] reads the [`RoaSet`] of a time, which judges a prefix and its [`Origin`].
 
 mod current;
+mod files;
 mod origin;
 mod roas;
 mod set;
 
 pub use current::CurrentRoas;
+pub use files::RoaFiles;
 pub use origin::{Origin, OwnAsns};
 pub use roas::Roas;
 pub use set::{RoaSet, Validity, is_judged};

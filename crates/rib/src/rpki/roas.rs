@@ -1,22 +1,23 @@
 //! Finds the update that counts at a time, and reads its ROAs.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use bmplake_catalog::layout::date_at;
-use bmplake_catalog::roas::{self as files, Update};
+use bmplake_catalog::roas::Update;
 use bmplake_tables::read::{Addresses, Source};
-use bmplake_tables::roas::{self as table, ANNOUNCE, LONGEST_LIFE, Roa, WITHDRAW};
+use bmplake_tables::roas::{ANNOUNCE, LONGEST_LIFE, Roa, WITHDRAW};
 use bmplake_tables::{At, Result};
 use foldhash::{HashMap, HashMapExt};
 use jiff::civil::Date;
 
+use super::files::RoaFiles;
 use super::set::RoaSet;
 use crate::prefixes::prefix_at;
 
 /// An archive's ROAs, for one question. Nothing is read until it is needed, and no file twice.
 pub struct Roas {
-    root: PathBuf,
+    files: RoaFiles,
     /// Only the ROAs at these are read.
     addresses: Addresses,
     /// Held while reading, which therefore must not wait for the thread pool.
@@ -39,14 +40,14 @@ struct Contents {
 
 impl Roas {
     /// It can judge the prefixes that have all their supernets' addresses among `addresses`.
-    pub fn new(root: &Path, addresses: Addresses) -> Self {
-        Self { root: root.into(), addresses, known: Mutex::default() }
+    pub fn new(files: RoaFiles, addresses: Addresses) -> Self {
+        Self { files, addresses, known: Mutex::default() }
     }
 
     /// At a time in Unix microseconds. `None` where they are unknown.
     pub fn at(&self, time: i64) -> Result<Option<Arc<RoaSet>>> {
         let known = &mut *self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        let Some(update) = known.newest(&self.root, time)? else { return Ok(None) };
+        let Some(update) = known.newest(&self.files, time)? else { return Ok(None) };
         if self.contents(known, &update)?.expires_at.is_none_or(|expiry| expiry <= time) {
             return Ok(None);
         }
@@ -62,7 +63,7 @@ impl Roas {
     pub(super) fn look_again(&mut self, time: i64) -> Result<()> {
         let known = self.known.get_mut().unwrap_or_else(PoisonError::into_inner);
         known.days = None;
-        let newest = known.newest(&self.root, time)?;
+        let newest = known.newest(&self.files, time)?;
         let series = newest.as_ref().and_then(|own| known.series_to(own)).unwrap_or_default();
         known.contents.retain(|path, _| series.iter().any(|own| own.path == *path));
         known.sets.retain(|path, set| set.is_some() && series.last().is_some_and(|own| own.path == *path));
@@ -73,7 +74,7 @@ impl Roas {
         if let Some(contents) = known.contents.get(&update.path) {
             return Ok(Arc::clone(contents));
         }
-        let contents = Arc::new(read(&self.root.join(&update.path), &self.addresses)?);
+        let contents = Arc::new(read(&self.files.open(update)?, &self.addresses)?);
         known.contents.insert(update.path.clone(), Arc::clone(&contents));
         Ok(contents)
     }
@@ -97,17 +98,17 @@ impl Roas {
 
 impl Known {
     /// Of those that may not have expired.
-    fn newest(&mut self, root: &Path, time: i64) -> Result<Option<Update>> {
+    fn newest(&mut self, files: &RoaFiles, time: i64) -> Result<Option<Update>> {
         let days = match &mut self.days {
             Some(days) => days,
-            none => none.insert(files::days(root)?.into_iter().map(|day| (day, None)).collect()),
+            none => none.insert(files.days()?.into_iter().map(|day| (day, None)).collect()),
         };
         let first = date_at(time.saturating_sub(LONGEST_LIFE));
         let dates = std::iter::successors(Some(date_at(time)), |day| day.yesterday().ok());
         for date in dates.take_while(|&date| date >= first) {
             let updates = match days.get_mut(&date) {
                 Some(Some(updates)) => updates,
-                Some(unlisted) => unlisted.insert(files::list(root, date)?),
+                Some(unlisted) => unlisted.insert(files.list(date)?),
                 None => continue,
             };
             if let Some(update) = updates[..updates.partition_point(|own| own.received_at <= time)].last() {
@@ -131,8 +132,8 @@ impl Known {
     }
 }
 
-fn read(path: &Path, addresses: &Addresses) -> Result<Contents> {
-    let (source, mut contents) = (Source::open_as(table::schema(), path)?, Contents::default());
+fn read(source: &Source, addresses: &Addresses) -> Result<Contents> {
+    let mut contents = Contents::default();
     // The row `end-of-data` has no address.
     let mut wanted = addresses.clone();
     wanted.has_null = true;
@@ -156,7 +157,7 @@ fn read(path: &Path, addresses: &Addresses) -> Result<Contents> {
                     asn: asns.number(row)?.try_into().ok()?,
                 })
             };
-            list.push(roa().ok_or("a row is no ROA").at("read", path)?);
+            list.push(roa().ok_or("a row is no ROA").at("read", &source.path)?);
         }
     }
     Ok(contents)

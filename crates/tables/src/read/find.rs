@@ -96,6 +96,7 @@ impl<'a> Group<'a> {
         let chunk = self.chunk(ADDRESS).filter(|chunk| {
             chunk.dictionary_page_offset().is_none() && chunk.column_descr().max_def_level() == 1
         })?;
+        self.prefetch(self.root(ADDRESS), &is_wanted).ok()?;
         let file = Arc::new(self.source.storage.open().ok()?);
         let mut pages =
             SerializedPageReader::new(file, chunk, self.rows(), self.page_locations().cloned()).ok()?;

@@ -1,5 +1,7 @@
 //! One row group: what its statistics tell, and its rows.
 
+use std::ops::Range;
+
 use arrow_array::{ArrayRef, new_null_array};
 use arrow_select::concat::concat;
 use parquet::arrow::ProjectionMask;
@@ -150,6 +152,10 @@ impl<'a> Group<'a> {
         let roots: Vec<_> = names.iter().map(|name| root(name)).collect();
         let mut batches = Vec::new();
         if roots.iter().any(Option::is_some) {
+            let has_any = |page: Range<u32>| {
+                rows.get(rows.partition_point(|&row| row < page.start)).is_some_and(|&row| row < page.end)
+            };
+            self.prefetch(roots.iter().flatten().copied(), has_any)?;
             let mut reader = ParquetRecordBatchReaderBuilder::new_with_metadata(
                 storage.open().at("open", path)?,
                 footer.clone(),

@@ -7,6 +7,7 @@ mod find;
 mod group;
 mod page_index;
 mod pool;
+mod prefetch;
 mod search;
 mod source;
 mod storage;

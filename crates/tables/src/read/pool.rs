@@ -97,6 +97,7 @@ impl Pool {
             self.repeat(NO_VALUE, group.rows());
             return Ok(());
         };
+        group.prefetch(group.root(&leaf.path().parts()[0]), |_| true)?;
         let file = Arc::new(group.source.storage.open().at("open", path)?);
         let mut pages = SerializedPageReader::new(file, chunk, group.rows(), None).at("read", path)?;
         let damaged = || format!("its column {} is damaged", leaf.path());

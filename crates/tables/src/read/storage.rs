@@ -12,7 +12,7 @@ use parquet::errors::{ParquetError, Result};
 use parquet::file::reader::{ChunkReader, Length};
 
 /// A page's header is far shorter.
-const HEADER_BUFFER: usize = 1024;
+pub(super) const HEADER_BUFFER: usize = 1024;
 
 /// A file that is read by requests.
 pub trait RemoteFile: std::fmt::Debug + Send + Sync {
@@ -20,6 +20,9 @@ pub trait RemoteFile: std::fmt::Debug + Send + Sync {
 
     /// The range is within the file, and not empty.
     fn read(&self, range: Range<u64>) -> io::Result<Bytes>;
+
+    /// These are about to be read. They may be empty, or reach past the end.
+    fn prefetch(&self, ranges: Vec<Range<u64>>) -> io::Result<()>;
 }
 
 /// Gives the file that has this path in an archive, and this size.
