@@ -1,5 +1,6 @@
 //! A Delta lake in a directory. `tools/interop delta` has an S3 server, and other engines as readers.
 
+mod interleaving;
 mod outside;
 mod publishing;
 

@@ -179,3 +179,98 @@ fn a_lake_and_a_plain_copy_never_share_a_place() {
     assert_eq!(newest(lake.path(), "routes").rows("prefix"), prefixes(0..1));
     assert!(upload(&local, &crate::upload::settings(lake.path())).fails_with(1).contains("is a lake"));
 }
+
+/// A route that a `rebuild` with [`MOVE`] puts into another instance.
+pub(super) fn movable(prefix: &str) -> Vec<u8> {
+    Rev21.route_monitoring(
+        &Peer::default(),
+        &announce(prefix).encode(),
+        &[Tlv::instance("blue").numbered(99)],
+    )
+}
+
+pub(super) const MOVE: &str = "[decoding]\ninstance_name_tlv = 99";
+
+#[track_caller]
+fn assert_no_version_doubles_a_prefix(lake: &Archive) {
+    for rows in versions(lake.path(), "routes").iter().map(|version| version.rows("prefix")) {
+        assert!(rows.windows(2).all(|pair| pair[0] != pair[1]), "{rows:?}");
+    }
+}
+
+#[test]
+fn publishing_takes_files_that_wait_for_another_upload_and_their_turn_doubles_nothing() {
+    let (local, lake) = (Archive::new(), Archive::new());
+    drop(Outbox::open(local.path()).unwrap());
+    let collector = local.collector().start();
+    collector.send("127.0.0.1", &movable(PREFIX));
+    collector.stop();
+    assert!(Outbox::count(local.path()) > 0);
+    local.command("publish").arg(lake.path()).succeeds();
+    assert_eq!(newest(lake.path(), "routes").rows("instance"), ["_base"]);
+
+    run(&local, "rebuild", MOVE);
+    local.command("publish").arg(lake.path()).succeeds();
+    run(&local, "upload", &settings(lake.path(), ""));
+    assert_eq!(newest(lake.path(), "routes").rows("instance"), ["blue"]);
+    assert_no_version_doubles_a_prefix(&lake);
+}
+
+#[test]
+fn a_rebuild_between_publishing_and_the_first_upload_doubles_nothing() {
+    let (local, lake) = (archived(&[movable(PREFIX)]), Archive::new());
+    local.command("publish").arg(lake.path()).succeeds();
+    run(&local, "rebuild", MOVE);
+    run(&local, "upload", &settings(lake.path(), ""));
+    assert_eq!(newest(lake.path(), "routes").rows("instance"), ["blue"]);
+    assert_no_version_doubles_a_prefix(&lake);
+}
+
+#[test]
+fn a_rebuild_also_replaces_the_old_days_that_the_lake_still_needs() {
+    let (local, lake) = (Archive::new(), Archive::new());
+    let config = settings(lake.path(), "age = '5d'");
+    let mut session = local.past("r", days_ago(9));
+    session.send(days_ago(9), &movable(PREFIX));
+    session.end(days_ago(1), EndReason::Closed);
+    run(&local, "upload", &config);
+    run(&local, "rebuild", MOVE);
+    run(&local, "upload", &config);
+    assert_eq!(newest(lake.path(), "routes").rows("instance"), ["blue"]);
+}
+
+#[test]
+fn a_rebuild_of_one_session_does_not_carry_anothers_loss_into_the_lake() {
+    let (local, lake) = (Archive::new(), Archive::new());
+    daily(&local, "r", 5..6).end(days_ago(5), EndReason::Closed);
+    daily(&local, "r", 1..4);
+    run(&local, "upload", &settings(lake.path(), ""));
+    local.command("compact").succeeds();
+    fs::remove_file(local.files("routes").pop().unwrap()).unwrap();
+    local.command("verify").arg("--accept-loss").succeeds();
+    run(&local, "rebuild", "");
+    run(&local, "upload", &settings(lake.path(), ""));
+    assert_eq!(newest(lake.path(), "routes").rows("prefix"), [prefixes(1..4), prefixes(5..6)].concat());
+}
+
+#[test]
+fn a_session_goes_on_in_the_lake_after_a_copy_has_published_its_start() {
+    let (local, copy, lake) = (Archive::new(), Archive::new(), Archive::new());
+    let mut session = daily(&local, "r", 2..4);
+    std::process::Command::new("cp").arg("-RT").args([local.path(), copy.path()]).succeeds();
+    copy.command("publish").arg(lake.path()).succeeds();
+    session.send(days_ago(1), &monitor(&Peer::default(), &announce("10.1.0.0/16"))).flush();
+    run(&local, "upload", &settings(lake.path(), ""));
+    assert_eq!(newest(lake.path(), "routes").rows("prefix"), prefixes(1..4));
+
+    // A merged file with rows of both can be neither added nor swapped in.
+    session.send(days_ago(1), &monitor(&Peer::default(), &announce("10.0.0.0/16"))).flush();
+    std::process::Command::new("cp")
+        .arg("-RT")
+        .arg(local.path().join("routes"))
+        .arg(copy.path().join("routes"))
+        .succeeds();
+    copy.command("compact").succeeds();
+    assert!(copy.command("publish").arg(lake.path()).fails_with(1).contains("is left out"));
+    assert_no_version_doubles_a_prefix(&lake);
+}

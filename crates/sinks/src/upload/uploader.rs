@@ -153,7 +153,8 @@ impl Uploader {
             let has_them =
                 check_conditional_puts(&**store).with_context(|| format!("cannot write to {}", self.url))?;
             self.demand_conditional_puts(has_them)?;
-            self.publisher = Some(Publisher::open(&self.archive, &self.url, &**store, self.keeping)?);
+            self.publisher =
+                Some(Publisher::open(&self.archive, &self.url, &**store, self.keeping, self.uses_outbox)?);
         }
         self.publisher.as_mut().map_or(Ok(()), |publisher| publisher.refresh(&**store))
     }

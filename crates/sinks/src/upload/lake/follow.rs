@@ -9,6 +9,7 @@ use bmplake_catalog::{Dataset, Entry, FileId, RouterFiles};
 use bmplake_lake::store::Store;
 use bmplake_lake::{LakeFile, LakeTable, remote_files};
 use jiff::civil::Date;
+use uuid::Uuid;
 
 use super::held::Held;
 use super::plan::{Plan, Step};
@@ -37,6 +38,14 @@ pub(super) struct Following<'a> {
     pub(super) first: Option<Date>,
 }
 
+/// Counts a file's sessions of which the lake has fewer rows in that directory.
+#[derive(Default)]
+struct Shortfall {
+    /// The lake has the day's rows all the same, in other instances.
+    moved: usize,
+    missing: usize,
+}
+
 impl Following<'_> {
     /// What can be sent is in `work`, even after an error.
     pub(super) fn plan(&self, followed: &mut Followed, work: &mut Work) -> Result<()> {
@@ -49,13 +58,13 @@ impl Following<'_> {
                 && !self.queued.contains(&entry.id)
                 && (Some(entry.id.directory.date) >= self.first || is_sweep && !needless.contains(&entry.id))
         };
-        let (mut earlier, mut new, mut mixed) = (std::mem::take(&mut followed.described), Vec::new(), None);
+        let (mut earlier, mut new, mut mixed) =
+            (std::mem::take(&mut followed.described), Vec::new(), Vec::new());
         for entry in local.entries().iter().filter(is_wanted) {
-            let sessions = Vec::from_iter(entry.sessions().copied().chain(entry.id.snapshot_session()));
-            match sessions.iter().filter(|id| held.foreign.contains(id)).count() {
-                0 => new.push(earlier.remove(&entry.id).map_or_else(|| self.describe(entry), Ok)?),
-                foreign if foreign < sessions.len() => mixed = Some(entry),
-                _ => {}
+            if !held.are_foreign(entry).any(|is_foreign| is_foreign) {
+                new.push(earlier.remove(&entry.id).map_or_else(|| self.describe(entry), Ok)?);
+            } else if !held.are_foreign(entry).all(|is_foreign| is_foreign) {
+                mixed.push(entry);
             }
         }
         followed.described = new.iter().map(|file| (file.entry.id.clone(), file.clone())).collect();
@@ -65,25 +74,35 @@ impl Following<'_> {
             if self.unsettled().next().is_some() {
                 return Ok(());
             }
+            if !is_sweep && self.first.is_some() {
+                // The old days that the lake still needs have changed too.
+                followed.swept = None;
+                return self.plan(followed, work);
+            }
             Dataset::ALL.iter().try_for_each(|&dataset| local.check_none_is_lost(dataset))?;
-            if mixed.is_none() {
+            if mixed.is_empty() {
                 self.replace_kept_days(&mut plan, &mut new, &held)?;
             } else {
                 new.clear();
             }
         }
-        self.follow_directories(&mut plan, &new, &held)?;
-        work.cuts_days |= !needless.is_empty() || !expired.is_empty();
-        self.hand_over(plan.steps, &expired, work);
-        match mixed.filter(|entry| {
-            held.in_directory(&entry.id.directory).is_ok_and(|all| self.lacks_rows(entry, &all))
-        }) {
-            Some(entry) => anyhow::bail!(
-                "{} is left out, as another archive has published some of its sessions",
-                local.path(entry).display()
-            ),
-            None => Ok(()),
+        // A `rebuild` may have been kept out of a day, as when its raw bytes were dropped before it was sent.
+        let mut unmoved = Vec::new();
+        for file in new {
+            let may_have_moved = file.facts.rebuilt.is_some() && held.is_across_rebuild(&file);
+            if !may_have_moved || self.shortfall(&file.entry, &held)?.moved == 0 {
+                unmoved.push(file);
+            }
         }
+        self.follow_directories(&mut plan, &unmoved, &held)?;
+        work.cuts_days |= !needless.is_empty() || !expired.is_empty();
+        let sent =
+            BTreeSet::from_iter(plan.steps.iter().flat_map(|step| &step.adds).map(|file| &file.entry.id));
+        let unsent =
+            followed.described.values().map(|file| &file.entry).filter(|own| !sent.contains(&own.id));
+        let outcome = unsent.chain(mixed).try_for_each(|entry| self.check_is_not_missed(entry, &held));
+        self.hand_over(plan.steps, &expired, work);
+        outcome
     }
 
     fn key(&self, id: &FileId) -> String {
@@ -105,11 +124,43 @@ impl Following<'_> {
         self.queued.iter().filter(|id| self.find(id).is_none())
     }
 
-    fn lacks_rows(&self, entry: &Entry, held: &[LakeFile]) -> bool {
-        let rows = |id| {
-            held.iter().flat_map(LakeFile::sessions).filter(|own| own.0 == id).map(|own| own.1.rows).sum()
-        };
-        entry.contents.iter().flat_map(|contents| &contents.sessions).any(|(id, own)| own.rows > rows(id))
+    /// For a file that is not sent. That is no fault while the lake has its rows in other files.
+    fn check_is_not_missed(&self, entry: &Entry, held: &Held) -> Result<()> {
+        let directory = &entry.id.directory;
+        if directory.dataset == Dataset::Snapshots
+            || Some(directory.date) < self.first
+            || !self.queued.is_empty()
+        {
+            return Ok(());
+        }
+        ensure!(
+            self.shortfall(entry, held)?.missing == 0,
+            "{} is left out: the lake has some of its rows, in files that it cannot replace, \
+             as they are another archive's or have more than this one has kept",
+            self.local.path(entry).display()
+        );
+        Ok(())
+    }
+
+    fn shortfall(&self, entry: &Entry, held: &Held) -> Result<Shortfall> {
+        let (directory, mut shortfall) = (&entry.id.directory, Shortfall::default());
+        let present = held.in_directory(directory)?;
+        if present.iter().any(|file| file.entry.contents.is_none()) {
+            return Ok(shortfall);
+        }
+        let local =
+            self.local.of(directory.dataset).iter().filter(|own| own.id.directory.date == directory.date);
+        for id in entry.sessions() {
+            let in_lake = |files: &[LakeFile]| rows_of(id, files.iter().map(|file| &file.entry));
+            if in_lake(&present) >= rows_of(id, [entry]) {
+                continue;
+            } else if in_lake(&held.on_day(directory)?) >= rows_of(id, local.clone()) {
+                shortfall.moved += 1;
+            } else {
+                shortfall.missing += 1;
+            }
+        }
+        Ok(shortfall)
     }
 
     /// The old files that are not needed: the archive's, and the lake's.
@@ -122,10 +173,10 @@ impl Following<'_> {
         Ok((retention::needless(self.local.clone(), first)?, retention::needless(in_lake, first)?))
     }
 
-    /// Takes the files of the days that both sides keep whole out of `new`.
+    /// Takes the files of the days that the archive keeps whole out of `new`.
     fn replace_kept_days(&self, plan: &mut Plan, new: &mut Vec<LakeFile>, held: &Held) -> Result<()> {
         let day_of = |file: &LakeFile| (file.entry.id.directory.dataset, file.entry.id.directory.date);
-        let is_kept = |file: &LakeFile| Some(day_of(file).1) >= self.local.kept_from.max(self.first);
+        let is_kept = |file: &LakeFile| Some(day_of(file).1) >= self.local.kept_from;
         let mut days = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
         new.extract_if(.., |file| is_kept(file))
             .for_each(|file| days.entry(day_of(&file)).or_default().0.push(file));
@@ -135,7 +186,8 @@ impl Following<'_> {
             }
         }
         let sessions = self.local.of(Dataset::SESSIONS).iter().flat_map(Entry::sessions).copied().collect();
-        days.into_values().for_each(|(new, held)| plan.replace(new, &held, &sessions));
+        new.extend(days.into_values().flat_map(|(new, held)| plan.replace(new, held, &sessions)));
+        new.sort_by(|a, b| a.entry.id.cmp(&b.entry.id));
         Ok(())
     }
 
@@ -180,6 +232,10 @@ impl Following<'_> {
         }
         expired.iter().for_each(|id| work.remove(table(id), Kind::Expire, self.key(id)));
     }
+}
+
+fn rows_of<'a>(session: &Uuid, entries: impl IntoIterator<Item = &'a Entry>) -> u64 {
+    entries.into_iter().filter_map(|entry| Some(entry.contents.as_ref()?.sessions.get(session)?.rows)).sum()
 }
 
 /// `sessions` is committed last, so once it has a `rebuild`'s rows, all the tables do.

@@ -25,7 +25,7 @@ pub(super) struct Ledger {
 impl Ledger {
     /// The caller holds the outbox's lock.
     pub(super) fn open(root: &Path, url: &Url) -> Result<Self> {
-        let lake = crc32fast::hash(url.to_string().as_bytes());
+        let lake = crc32fast::hash(url.to_string().trim_end_matches('/').as_bytes());
         let (path, directory) =
             (root.join(DIRECTORY).join("id"), root.join(format!("{DIRECTORY}/{lake:08x}")));
         let open = || -> Result<Uuid> {

@@ -77,20 +77,44 @@ impl<'a> Plan<'a> {
     }
 
     /// For one table's day after a `rebuild`, which may have changed any row and moved it to another instance.
-    pub(super) fn replace(&mut self, new: Vec<LakeFile>, held: &[LakeFile], sessions: &BTreeSet<Uuid>) {
-        let is_known = |file: &LakeFile| file.entry.sessions().all(|id| sessions.contains(id));
-        let old = Vec::from_iter(held.iter().filter(|file| self.is_gone(file) && is_known(file)).cloned());
+    /// Returns the files that it leaves alone, as the lake has rows of their sessions that the archive has lost.
+    pub(super) fn replace(
+        &mut self,
+        mut new: Vec<LakeFile>,
+        mut old: Vec<LakeFile>,
+        sessions: &BTreeSet<Uuid>,
+    ) -> Vec<LakeFile> {
+        old.retain(|file| self.is_gone(file));
+        let after = totals(&new);
+        let is_short = |(id, before): &(Uuid, SessionRows)| {
+            let has_fewer = after.get(id).is_none_or(|after| after.rows < before.rows);
+            !sessions.contains(id) || has_fewer && self.local.accepted_losses.contains_key(id)
+        };
+        let mut spared = BTreeSet::from_iter(totals(&old).into_iter().filter(is_short).map(|(id, _)| id));
+        let mut left = Vec::new();
+        // A file that stays keeps its other sessions as they are, too.
+        while !spared.is_empty() {
+            let is_spared = |file: &mut LakeFile| file.entry.sessions().any(|id| spared.contains(id));
+            let (kept, unsent) = (
+                Vec::from_iter(old.extract_if(.., is_spared)),
+                Vec::from_iter(new.extract_if(.., is_spared)),
+            );
+            spared = kept.iter().chain(&unsent).flat_map(|file| file.entry.sessions()).copied().collect();
+            left.extend(unsent);
+        }
         if raw_rows(&new) >= raw_rows(&old) {
             self.push(Kind::Rewrite, new, old);
         }
+        left
     }
 
     /// A snapshot that was made again takes the place of the earlier one of its day.
     pub(super) fn add_snapshot(&mut self, new: LakeFile, held: &[LakeFile]) {
-        let is_earlier = |file: &&LakeFile| {
-            self.is_gone(file) && file.entry.id.snapshot_session() == new.entry.id.snapshot_session()
-        };
-        let old = Vec::from_iter(held.iter().filter(is_earlier).cloned());
+        let is_same = |file: &&LakeFile| file.entry.id.snapshot_session() == new.entry.id.snapshot_session();
+        if held.iter().filter(is_same).any(|file| file.facts.archive != self.archive) {
+            return;
+        }
+        let old = Vec::from_iter(held.iter().filter(is_same).filter(|file| self.is_gone(file)).cloned());
         self.push(if old.is_empty() { Kind::Append } else { Kind::Rewrite }, vec![new], old);
     }
 }

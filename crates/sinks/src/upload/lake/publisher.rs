@@ -25,6 +25,8 @@ const BETWEEN_CLEANINGS: Duration = Duration::from_secs(3600);
 pub(in crate::upload) struct Publisher {
     root: PathBuf,
     keeping: Keeping,
+    /// Without it, queued files are on their way to some other place, and count as any others.
+    uses_outbox: bool,
     writer: Writer,
     followed: BTreeMap<Router, Followed>,
     /// The routers that the last pass had no time for.
@@ -41,6 +43,7 @@ impl Publisher {
         url: &Url,
         store: &dyn Store,
         keeping: Keeping,
+        uses_outbox: bool,
     ) -> Result<Self> {
         ensure!(
             store.read("views.sql")?.is_none(),
@@ -48,7 +51,16 @@ impl Publisher {
         );
         let writer = Writer::new(Ledger::open(root, url)?);
         let (followed, due) = Default::default();
-        Ok(Self { root: root.into(), keeping, writer, followed, due, roas_followed: None, cleaned_at: None })
+        Ok(Self {
+            root: root.into(),
+            keeping,
+            uses_outbox,
+            writer,
+            followed,
+            due,
+            roas_followed: None,
+            cleaned_at: None,
+        })
     }
 
     /// Begins a pass.
@@ -117,7 +129,8 @@ impl Publisher {
         let (mut work, mut outcome, mut settled) = (Work::default(), Ok(()), Vec::new());
         let versions = Vec::from_iter(self.due.iter().take(ROUND_ROUTERS).map(read));
         let mut queued = BTreeMap::<_, BTreeSet<_>>::new();
-        for (router, id) in Outbox::queued(&self.root)?.iter().filter_map(|path| FileId::parse(path)) {
+        let paths = if self.uses_outbox { Outbox::queued(&self.root)? } else { BTreeSet::new() };
+        for (router, id) in paths.iter().filter_map(|path| FileId::parse(path)) {
             queued.entry(router).or_default().insert(id);
         }
         for (stamp, local) in versions {

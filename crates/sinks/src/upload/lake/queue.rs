@@ -65,8 +65,11 @@ fn choose(
                 continue;
             };
             let key = LakeFile::key(id, router);
-            let is_foreign = file.entry.sessions().any(|id| held.foreign.contains(id));
-            if writer.state(table).get(&key).is_none() && !is_foreign && !may_share_rows(&file, &present) {
+            let may_be_there = writer.state(table).get(&key).is_some()
+                || held.are_foreign(&file.entry).any(|is_foreign| is_foreign)
+                || held.is_across_rebuild(&file)
+                || may_share_rows(&file, &present);
+            if !may_be_there {
                 work.add(table, Kind::Append, key, file.to_add(), link.clone());
             }
         }
