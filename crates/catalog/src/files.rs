@@ -63,6 +63,10 @@ impl RouterFiles {
         }
     }
 
+    pub fn is_lake(&self) -> bool {
+        self.is_lake
+    }
+
     /// Whether each read is a request to a bucket.
     pub fn is_remote(&self) -> bool {
         self.remote.is_some()

@@ -21,6 +21,8 @@ use crate::{location, names};
 const SORT_MEMORY: usize = 48 << 20;
 /// So many routers are read side by side where each takes little.
 const LIGHT_ROUTERS: usize = 64;
+/// Threads that read a bucket mostly wait.
+const BUCKET_THREADS: usize = 64;
 
 /// It needs no DuckDB, and writes nothing to the archive.
 #[derive(Clone)]
@@ -48,6 +50,10 @@ impl Engine {
     pub fn open_or_await(location: impl Into<Location>) -> Result<Self> {
         let location = location.into();
         location::check(&location, true)?;
+        if location.is_bucket() {
+            // This fails only if the pool is there already.
+            let _ = rayon::ThreadPoolBuilder::new().num_threads(BUCKET_THREADS).build_global();
+        }
         Ok(Self { location, limits: None, asked_at: Instant::now() })
     }
 
@@ -158,7 +164,13 @@ impl Engine {
         };
 
         let routers = archive.routers(router.as_deref())?;
-        let together = routers.chunks(if relation.is_light() { LIGHT_ROUTERS } else { 1 });
+        let at_once = if relation.is_light() { LIGHT_ROUTERS } else { 1 };
+        let together = routers.chunks(LIGHT_ROUTERS).flat_map(|routers| {
+            if at_once < routers.len() {
+                archive.fetch_ahead(routers, relation.datasets());
+            }
+            routers.chunks(at_once)
+        });
         let is_by_router = order.first().is_some_and(|key| {
             matches!(&key.term, Term::Column(name) if name == "router") && !key.is_descending
         });

@@ -10,6 +10,7 @@ use bmplake_journal::{Segments, Tail, Tails};
 use bmplake_lake::{Lake, LakeTable, Location, Version};
 use bmplake_tables::{At, EncodeOptions, Encoder, Result};
 use jiff::civil::Date;
+use rayon::prelude::*;
 use uuid::Uuid;
 
 use crate::input::Input;
@@ -134,6 +135,20 @@ impl Archive {
         routers.retain(|router| only.is_none_or(|name| router.name() == name));
         routers.sort_by_cached_key(bmplake_catalog::Router::name);
         Ok(routers)
+    }
+
+    /// Fetches these routers' small tables from a bucket side by side, for a question that takes one at a time.
+    pub fn fetch_ahead(&self, routers: &[bmplake_catalog::Router], datasets: &[Dataset]) {
+        let small = Vec::from_iter(
+            [Dataset::SESSIONS, Dataset::PEERS].into_iter().filter(|own| datasets.contains(own)),
+        );
+        if self.lake().and_then(Lake::remote).is_some() {
+            // The question itself will meet any fault that matters to it.
+            let _ = routers.par_iter().try_for_each(|router| {
+                let router = self.router(router, &small)?;
+                router.opened(router.inputs.iter()).map(drop)
+            });
+        }
     }
 
     /// With its rows in these datasets, and what the catalog knows of its `messages`.

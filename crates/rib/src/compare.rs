@@ -283,12 +283,13 @@ impl Tables<'_> {
     fn changed_since(&self, since: i64, addresses: &Addresses) -> Result<Addresses> {
         let (sessions, since): (BTreeSet<_>, _) = (self.current_sessions(), since.saturating_add(1));
         let mut groups = Vec::new();
-        for input in self.router.inputs(Dataset::ROUTES)?.filter(|input| input.instance != UNATTRIBUTED) {
-            if input.may_be_within(since, self.until)
+        let inputs = self.router.inputs(Dataset::ROUTES)?.filter(|input| {
+            input.instance != UNATTRIBUTED
+                && input.may_be_within(since, self.until)
                 && input.contents.sessions.keys().any(|id| sessions.contains(id))
-            {
-                groups.extend(input.source()?.groups().filter(|group| group.may_have(addresses)));
-            }
+        });
+        for input in self.router.opened(inputs)? {
+            groups.extend(input.source()?.groups().filter(|group| group.may_have(addresses)));
         }
         let changed = groups.par_iter().map(|group| {
             let rows = group.rows_within(since, self.until)?;

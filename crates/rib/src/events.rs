@@ -70,10 +70,12 @@ impl Router {
     /// Those of the wanted sessions up to `until`, by session and `seq`.
     pub fn events(&self, is_wanted: impl Fn(&Uuid) -> bool, until: i64) -> Result<Vec<PeerEvent>> {
         let (names, mut rows) = ([&Peer::columns()[..], &OWN, &REASON].concat(), Vec::new());
-        for input in self.inputs(Dataset::PEERS)?.filter(|input| input.instance != UNATTRIBUTED) {
-            if !input.contents.sessions.keys().any(&is_wanted) || !input.may_be_within(i64::MIN, until) {
-                continue;
-            }
+        let inputs = self.inputs(Dataset::PEERS)?.filter(|input| {
+            input.instance != UNATTRIBUTED
+                && input.contents.sessions.keys().any(&is_wanted)
+                && input.may_be_within(i64::MIN, until)
+        });
+        for input in self.opened(inputs)? {
             for group in input.source()?.groups() {
                 let columns = self.memo.columns(input, group, &names)?;
                 for row in 0..group.rows() {

@@ -72,6 +72,10 @@ impl Input {
         (self.open)().map(|source| self.source.get_or_init(|| source))
     }
 
+    pub(crate) fn is_open(&self) -> bool {
+        self.source.get().is_some()
+    }
+
     pub fn rows_of(&self, session: &Uuid) -> Option<&SessionRows> {
         self.contents.sessions.get(session)
     }

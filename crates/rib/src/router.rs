@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bmplake_catalog::{Dataset, RouterFiles};
 use bmplake_lake::Version;
+use bmplake_lake::store::side_by_side;
 use bmplake_tables::{Result, Value};
 use uuid::Uuid;
 
@@ -53,6 +54,21 @@ impl Router {
     pub fn inputs(&self, dataset: Dataset) -> Result<impl DoubleEndedIterator<Item = &Input> + Clone> {
         self.files.complete(dataset)?;
         Ok(self.known_inputs(dataset))
+    }
+
+    /// As [`Self::inputs`], without the routes that a lake has from before its cut-off, which are only some.
+    pub fn kept_inputs(&self, dataset: Dataset) -> Result<impl Iterator<Item = &Input>> {
+        let first = self.files.kept_from.filter(|_| dataset == Dataset::ROUTES && self.files.is_lake());
+        Ok(self.inputs(dataset)?.filter(move |input| Some(input.date) >= first))
+    }
+
+    /// Gives these back, for reading one after another. Those in a bucket have then been opened side by side.
+    pub fn opened<'a>(&self, inputs: impl Iterator<Item = &'a Input>) -> Result<Vec<&'a Input>> {
+        let inputs = Vec::from_iter(inputs);
+        let unopened =
+            Vec::from_iter(inputs.iter().filter(|input| self.files.is_remote() && !input.is_open()));
+        side_by_side(&unopened, |input| input.source().map(drop))?;
+        Ok(inputs)
     }
 
     /// As [`Self::inputs`], for what only the catalog needs to know.

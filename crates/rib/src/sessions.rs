@@ -93,7 +93,7 @@ impl Router {
     /// It reads `sessions`, and may need the catalog's entries for `messages`.
     pub fn sessions(&self) -> Result<BTreeMap<Uuid, Session>> {
         let mut sessions = BTreeMap::<Uuid, Session>::new();
-        for input in self.inputs(Dataset::SESSIONS)? {
+        for input in self.opened(self.inputs(Dataset::SESSIONS)?)? {
             for group in input.source()?.groups() {
                 let columns = self.memo.columns(input, group, &COLUMNS)?;
                 let [ids, events, times, reasons, addresses, ports, collectors, names, last_messages]: [_;

@@ -70,7 +70,7 @@ fn covering(engine: &Engine, scope: &Scope, prefix: IpNet) -> Result<BTreeSet<Ip
     for router in archive.routers(scope.router.as_deref())? {
         let router = archive.router(&router, &[Dataset::ROUTES])?;
         let mut inputs: Vec<_> = router
-            .inputs(Dataset::ROUTES)?
+            .kept_inputs(Dataset::ROUTES)?
             .filter(|input| input.may_have(&addresses) && input.may_be_within(i64::MIN, until))
             .collect();
         inputs.sort_by_key(|input| std::cmp::Reverse(input.date));

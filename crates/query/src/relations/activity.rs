@@ -96,7 +96,7 @@ impl Relation for Activity {
 
     fn rows(&self, router: &Router, request: &Request, _: Emit) -> Result<()> {
         let mut inputs: Vec<_> =
-            router.inputs(Dataset::ROUTES)?.chain(router.inputs(Dataset::PEERS)?).collect();
+            router.kept_inputs(Dataset::ROUTES)?.chain(router.inputs(Dataset::PEERS)?).collect();
         inputs.retain(|input| {
             input.may_be_within(self.bars.since, self.bars.until)
                 && self.instance.as_ref().is_none_or(|name| input.instance == *name)

@@ -45,7 +45,9 @@ impl Relation for Counters {
 
     fn rows(&self, router: &Router, request: &Request, emit: Emit) -> Result<()> {
         let (Bars { since, until }, mut series) = (self.0, BTreeMap::<_, BTreeMap<_, _>>::new());
-        for input in router.inputs(Dataset::STATS)?.filter(|input| input.may_be_within(since, until)) {
+        for input in
+            router.opened(router.inputs(Dataset::STATS)?.filter(|input| input.may_be_within(since, until)))?
+        {
             for group in input.source()?.groups() {
                 request.check_time()?;
                 let rows = group.rows_within(since, until)?;

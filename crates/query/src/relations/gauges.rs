@@ -34,13 +34,13 @@ pub(super) fn last(tables: &Tables, until: i64) -> Result<Vec<Gauge>> {
         .concat();
     // By session, peer and view, and then by family: the last `seq`, time and value.
     let mut last = BTreeMap::<_, BTreeMap<_, (i64, i64, i64)>>::new();
-    for input in tables.router.inputs(Dataset::STATS)? {
-        let is_wanted = |id: &Uuid| {
-            last_times.get(id).is_some_and(|&time| [time, time - DAY].map(date_at).contains(&input.date))
-        };
-        if !input.contents.sessions.keys().any(is_wanted) {
-            continue;
-        }
+    let counts_on = |date, id: &Uuid| {
+        last_times.get(id).is_some_and(|&time| [time, time - DAY].map(date_at).contains(&date))
+    };
+    let inputs = tables.router.inputs(Dataset::STATS)?;
+    let inputs = inputs.filter(|input| input.contents.sessions.keys().any(|id| counts_on(input.date, id)));
+    for input in tables.router.opened(inputs)? {
+        let is_wanted = |id: &Uuid| counts_on(input.date, id);
         for group in input.source()?.groups() {
             let rows = group.rows_within(i64::MIN, until)?;
             let Combinations { codes, values: kinds } = group.combinations(&names, &rows)?;

@@ -7,7 +7,9 @@ use bmplake_catalog::Dataset;
 use bmplake_catalog::layout::date_at;
 use bmplake_rib::rpki::{Origin, OwnAsns, is_judged};
 use bmplake_rib::rule::{self, ATTRIBUTES, PATH_SOURCE, RD_TYPES, ROUTE, TABLE, UNATTRIBUTED};
-use bmplake_rib::{Archive, Input, Peer, PeerEvent, Router, address_span, by_name, covering_addresses};
+use bmplake_rib::{
+    Archive, CutOff, Input, Peer, PeerEvent, Router, address_span, by_name, covering_addresses,
+};
 use bmplake_tables::read::Addresses;
 use bmplake_tables::{Table, Value};
 use foldhash::HashMap;
@@ -110,7 +112,7 @@ impl History {
         Change { values, ..change }
     }
 
-    fn changes(&self, router: &Router, request: &Request) -> Result<Vec<Change>> {
+    fn changes(&self, router: &Router, cut_off: Option<&CutOff>, request: &Request) -> Result<Vec<Change>> {
         let (address, text) = (address_span(self.prefix).0, Value::from(self.prefix.to_string()));
         let (addresses, kept_from) = (Addresses::between(address, address), router.files.kept_from);
         let mut changes = Vec::new();
@@ -123,10 +125,15 @@ impl History {
         });
         // What stood when retention removed the days before.
         let snapshots = router.inputs(Dataset::Snapshots)?.filter(|input| Some(input.date) < kept_from);
-        let is_wanted = |input: &&Input| {
+        let mut inputs = Vec::from_iter(days.map(|input| (input, None)));
+        match cut_off {
+            Some(cut_off) => inputs.extend(cut_off.inputs().map(|(input, sessions)| (input, Some(sessions)))),
+            None => inputs.extend(snapshots.map(|input| (input, None))),
+        }
+        inputs.retain(|(input, _)| {
             input.may_have(&addresses) && request.allows("instance", &input.instance.as_str().into())
-        };
-        let read = |input: &Input| -> Result<Vec<Change>> {
+        });
+        let read = |(input, sessions): (&Input, Option<&BTreeSet<_>>)| -> Result<Vec<Change>> {
             let mut changes = Vec::new();
             for group in input.source()?.groups().filter(|group| group.may_have(&addresses)) {
                 let rows = group.rows_at(&addresses)?;
@@ -136,9 +143,9 @@ impl History {
                 }));
             }
             changes.retain(|change| change.announces || input.dataset != Dataset::Snapshots);
+            changes.retain(|change| sessions.is_none_or(|ids| ids.contains(&change.session)));
             Ok(changes)
         };
-        let inputs: Vec<_> = days.chain(snapshots).filter(is_wanted).collect();
         changes.extend(inputs.into_par_iter().map(read).collect::<Result<Vec<_>>>()?.into_iter().flatten());
         changes.retain(|change| *by_name(&self.columns, &change.values)("prefix") == text);
         changes.sort_by_key(|change| (change.session, change.seq, change.announces, change.index));
@@ -183,6 +190,28 @@ fn link(changes: &mut [Change]) {
         later.retain(|row| (&row.0, &row.1, row.2) != (&own.path_source, &own.rd_types, !own.announces));
         later.push((own.path_source.clone(), own.rd_types.clone(), !own.announces, own.seq));
     }
+}
+
+/// Of the linked changes before a lake's cut-off, leaves those that an archive's snapshot would have.
+fn fold(
+    changes: &mut Vec<Change>,
+    cut_off: &CutOff,
+    reset_at: impl Fn(&Change) -> Option<i64>,
+) -> Result<()> {
+    let (is_old, folded_until) = (|own: &Change| own.time < cut_off.time, cut_off.folded_until());
+    let last_seqs = HashMap::<_, _>::from_iter(
+        changes.iter().filter(|own| is_old(own)).map(|own| (own.session, own.seq)),
+    );
+    let stands = |own: &Change| {
+        own.announces
+            && own.next_seq.is_none_or(|next| next > last_seqs[&own.session])
+            && reset_at(own)
+                .is_none_or(|time| Some(&time) > folded_until.get(&(&*own.peer.instance, own.session)))
+    };
+    changes.retain(|own| !is_old(own) || stands(own));
+    let needed = cut_off.needed(changes.iter().filter(|own| is_old(own)).map(|own| own.session).collect())?;
+    changes.retain(|own| !is_old(own) || needed.contains(&own.session));
+    Ok(())
 }
 
 impl Relation for History {
@@ -237,7 +266,8 @@ impl Relation for History {
                 check_is_kept(router, Some(*time))?;
             }
         }
-        let mut changes = self.changes(router, request)?;
+        let cut_off = CutOff::of(router)?;
+        let mut changes = self.changes(router, cut_off.as_ref(), request)?;
         if changes.is_empty() {
             return Ok(());
         }
@@ -247,6 +277,16 @@ impl Relation for History {
         let mut resets = HashMap::<_, Vec<&PeerEvent>>::default();
         for event in events.iter().filter(|event| event.is_reset()) {
             resets.entry((event.session, event.peer.place())).or_default().push(event);
+        }
+        let reset_of = |own: &Change| {
+            let resets = resets.get(&(own.session, own.peer.place())).map_or(&[][..], Vec::as_slice);
+            let later = resets[resets.partition_point(|reset| reset.seq <= own.seq)..].iter().copied();
+            later
+                .take_while(|reset| own.next_seq.is_none_or(|next| reset.seq < next))
+                .find(|reset| reset.peer.is_about(&own.peer))
+        };
+        if let Some(cut_off) = &cut_off {
+            fold(&mut changes, cut_off, |own| Some(reset_of(own)?.time))?;
         }
         let own_asns = OwnAsns::of(&events);
         for (own, compared) in changes.iter().zip(self.compare(&changes)) {
@@ -267,16 +307,11 @@ impl Relation for History {
             if !own.announces || own.peer.instance == UNATTRIBUTED {
                 continue;
             }
-            let resets = resets.get(&(own.session, own.peer.place())).map_or(&[][..], Vec::as_slice);
-            let later = resets[resets.partition_point(|reset| reset.seq <= own.seq)..].iter();
-            let reset = later
-                .take_while(|reset| own.next_seq.is_none_or(|next| reset.seq < next))
-                .find(|reset| reset.peer.is_about(&own.peer));
             let end = sessions
                 .get(&own.session)
                 .and_then(|session| session.end.as_ref())
                 .filter(|_| own.next_seq.is_none());
-            let (action, seq, time, router_time, reason) = match (reset, end) {
+            let (action, seq, time, router_time, reason) = match (reset_of(own), end) {
                 (Some(reset), _) => (
                     "peer-down",
                     reset.seq.into(),

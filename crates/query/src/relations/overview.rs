@@ -54,7 +54,8 @@ impl Relation for Span {
         for input in router.inputs(Dataset::SESSIONS)?.chain(router.known_inputs(Dataset::MESSAGES)) {
             found.times = input.contents.sessions.values().map(|rows| rows.times).fold(found.times, hull);
         }
-        found.kept_from = router.files.kept_from.map(start_of);
+        // In a lake each router has its own, and a question about all is refused before the latest.
+        found.kept_from = found.kept_from.max(router.files.kept_from.map(start_of));
         found.routers.extend(router.known_inputs(Dataset::SESSIONS).next().map(|_| router.name.clone()));
         found.instances.extend(router.known_inputs(Dataset::ROUTES).map(|input| input.instance.clone()));
         Ok(())

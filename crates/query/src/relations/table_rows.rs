@@ -33,15 +33,14 @@ impl Relation for TableRows {
         let is_stored = |name: &&str| self.table.columns().iter().any(|column| column.name == *name);
         let (positions, stored): (Vec<_>, Vec<&str>) =
             request.columns.iter().copied().enumerate().filter(|(_, name)| is_stored(name)).unzip();
-        for input in router.inputs(Dataset::Table(self.table))? {
+        let inputs = router.kept_inputs(Dataset::Table(self.table))?.filter(|input| {
             let has_session =
                 input.contents.sessions.keys().any(|id| request.allows("session_id", &id.to_string().into()));
-            if !has_session
-                || !input.may_be_within(since, until)
-                || !request.allows("instance", &input.instance.as_str().into())
-            {
-                continue;
-            }
+            has_session
+                && input.may_be_within(since, until)
+                && request.allows("instance", &input.instance.as_str().into())
+        });
+        for input in router.opened(inputs)? {
             let from_path = |name: &&str| match *name {
                 "router" => router.name.as_str().into(),
                 "instance" => input.instance.as_str().into(),
