@@ -13,7 +13,7 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import glass, haproxy, lake, needs, packages, prometheus, readers, routers
+from . import delta, glass, haproxy, lake, needs, packages, prometheus, readers, routers
 from .check import Check, Context, Failure
 
 CHECKS = {
@@ -23,6 +23,7 @@ CHECKS = {
         haproxy.CHECK,
         prometheus.CHECK,
         lake.CHECK,
+        delta.CHECK,
         readers.CHECK,
         packages.CHECK,
         glass.CHECK,

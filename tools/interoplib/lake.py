@@ -4,22 +4,17 @@ Spark agrees with DuckDB on the result, and on an archive of untidy days.
 """
 
 import json
-import os
-import select
-import socket
-import socketserver
-import threading
-from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from . import untidy
 from .check import Check, Context, Failure, require_equal, wait_until
 from .collector import Collector
+from .link import Link
 from .process import Daemon, free_port, output
+from .seaweed import use_dummy_keys
 
 TABLES = ("routes", "peers", "stats", "sessions", "messages")
 ROUTE = (
@@ -29,25 +24,6 @@ ROUTE = (
 # Names that a reader could take for a number, or decode wrongly.
 NAMES = ("007", "Zürich/1%")
 CLIENTS = Path(__file__).with_name("lake_clients.py")
-
-
-class Link(socketserver.ThreadingTCPServer):
-    """A relay that can be cut, since the server would forget its bucket if it were stopped."""
-
-    daemon_threads = True
-
-    def __init__(self, port: int) -> None:
-        super().__init__(("127.0.0.1", 0), socketserver.BaseRequestHandler)
-        self.port, self.is_up = port, True
-        threading.Thread(target=self.serve_forever, daemon=True).start()
-
-    def finish_request(self, request: Any, client_address: object) -> None:
-        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)) as server:
-            while True:
-                for side in select.select([request, server], [], [])[0]:
-                    if not (data := side.recv(1 << 16)) or not self.is_up:
-                        return
-                    (server if side is request else request).sendall(data)
 
 
 def clients(*arguments: str | Path) -> str:
@@ -60,7 +36,7 @@ def start(context: Context, number: int, link: Link) -> Collector:
     settings = f"""
         [upload]
         url = "s3://lake/bmp"
-        endpoint = "http://127.0.0.1:{link.server_address[1]}"
+        endpoint = "{link.endpoint}"
         interval = "200ms"
         [[router]]
         address = "127.0.0.1"
@@ -69,16 +45,8 @@ def start(context: Context, number: int, link: Link) -> Collector:
     return Collector(replace(context, directory=directory), settings)
 
 
-def feed(context: Context, collector: Collector, source: str, file: Path) -> None:
-    """The session stays open."""
-
-    def connect() -> socket.socket:
-        try:
-            return socket.create_connection(("127.0.0.1", collector.port), source_address=(source, 0))
-        except OSError as error:
-            raise Failure(f"The collector does not listen: {error}") from error
-
-    context.cleanup.enter_context(wait_until(connect)).sendall(file.read_bytes())
+def feed(collector: Collector, source: str, file: Path) -> None:
+    collector.connect(source).sendall(file.read_bytes())
 
 
 def has_logged(collector: Collector, text: str) -> str:
@@ -128,20 +96,20 @@ def collect(context: Context, link: Link) -> tuple[list[Collector], list[str]]:
     output(feedgen, "churn", "--routes", "500", "--peers", "2", "--seed", "9", "--out", churn[1])
     collectors = [start(context, number, link) for number in range(2)]
     for number, collector in enumerate(collectors):
-        feed(context, collector, f"127.0.0.{number + 2}", stories[number])
-        feed(context, collector, "127.0.0.1", churn[0])
+        feed(collector, f"127.0.0.{number + 2}", stories[number])
+        feed(collector, "127.0.0.1", churn[0])
         wait_until(partial(has_sessions, collector, 2))
 
     link.is_up = False
     for collector in collectors:
-        feed(context, collector, "127.0.0.1", churn[1])
+        feed(collector, "127.0.0.1", churn[1])
         wait_until(partial(has_sessions, collector, 3))
         context.expect("the outage is logged", partial(has_logged, collector, "uploading fails"), 30)
     times = [str(datetime.now(UTC))]
     collectors[0].stop()
     output(context.bmplake, "compact", "--archive", collectors[0].archive)
     collectors[0].start()
-    feed(context, collectors[0], "127.0.0.1", churn[1])
+    feed(collectors[0], "127.0.0.1", churn[1])
     wait_until(partial(has_sessions, collectors[0], 4))
     times.append(str(datetime.now(UTC)))
 
@@ -155,13 +123,11 @@ def collect(context: Context, link: Link) -> tuple[list[Collector], list[str]]:
 
 
 def run(context: Context) -> None:
-    os.environ.update(AWS_ACCESS_KEY_ID="dummy", AWS_SECRET_ACCESS_KEY="dummy", AWS_SESSION_TOKEN="dummy")
-    os.environ.update(AWS_EC2_METADATA_DISABLED="true", no_proxy="127.0.0.1", NO_PROXY="127.0.0.1")
+    use_dummy_keys()
     port, merged = free_port(), context.directory / "merged"
     Daemon(context, "moto", "moto_server", "--host", "127.0.0.1", "--port", str(port))
     wait_until(lambda: clients("create", str(port)), 60)
-    link = context.cleanup.enter_context(Link(port))
-    context.cleanup.callback(link.shutdown)
+    link = Link(context, port)
     collectors, times = collect(context, link)
     clients("download", str(port), merged)
 

@@ -1,6 +1,7 @@
 """Builds and installs what the checks need."""
 
 import os
+import shutil
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
@@ -31,6 +32,19 @@ def install_pypi(lists: tuple[str, ...]) -> None:
     """
     lines = output("bash", "-c", script, ROOT, *lists, seconds=900).splitlines()
     os.environ["BMPLAKE_DUCKDB"], os.environ["PATH"] = lines[-2:]
+
+
+def conda_program(package: str, version: str, program: str) -> Path:
+    """Installs a package of conda-forge under target/, unless it is there."""
+    prefix = ROOT / "target" / f"{package}-{version}"
+    if not (path := prefix / "bin" / program).exists():
+        if not shutil.which("micromamba"):
+            raise Failure(f"Install micromamba, which fetches {package} {version} from conda-forge.")
+        print(f"Installing {package} {version} into target/{prefix.name}", flush=True)
+        shutil.rmtree(prefix, ignore_errors=True)
+        flags = ["--yes", "--quiet", "--override-channels", "--channel", "conda-forge"]
+        output("micromamba", "create", *flags, "--prefix", prefix, f"{package}=={version}", seconds=900)
+    return path
 
 
 def install_debian(packages: tuple[str, ...]) -> None:

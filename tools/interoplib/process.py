@@ -38,6 +38,10 @@ class Daemon:
             )
         context.cleanup.callback(self.stop)
 
+    def kill(self) -> None:
+        self._child.kill()
+        self._child.wait()
+
     def stop(self) -> int:
         """Returns the exit status."""
         self._child.terminate()
