@@ -3,6 +3,10 @@
 mod interleaving;
 mod outside;
 mod publishing;
+mod reading;
+mod reading_faults;
+mod sql;
+mod story;
 
 use std::path::Path;
 

@@ -40,6 +40,12 @@ pub enum Error {
     SeveralRouters,
     #[error("cannot sort the answer in {}; TMPDIR names another place", std::env::temp_dir().display())]
     Spill(#[source] io::Error),
+    #[error(
+        "the query's tables take {size}, and {} has {free} free\n\
+         To read only what the query needs, {remedy}. Or name a larger place in TMPDIR.",
+        std::env::temp_dir().display()
+    )]
+    NoRoom { size: String, free: String, remedy: &'static str },
     /// Nobody wants more rows. It is never shown.
     #[error("the answer was not read to its end")]
     Enough,

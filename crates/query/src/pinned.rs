@@ -1,27 +1,32 @@
-//! One version of the catalog, as the variables that `pinned.sql` reads.
+//! One version of the catalog or of a lake, as the variables that `pinned.sql` reads.
 
 use std::fmt::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use bmplake_catalog::index::Bundle;
-use bmplake_catalog::{retention, roas};
+use bmplake_lake::Location;
 use bmplake_rib::{Archive, Session};
 use bmplake_tables::Result;
 
 use crate::counted;
+use crate::scratch::Scratch;
 use crate::sql::literal;
 use crate::views::Script;
 
 /// The files that it names stay where they are until it is dropped.
 pub(crate) struct Pinned {
     pub(crate) variables: String,
+    /// Of the tables' files, relative to the archive.
+    pub(crate) paths: Vec<PathBuf>,
+    /// Holds copies of them, if DuckDB reads those.
+    pub(crate) copies: Option<Scratch>,
     _archive: Archive,
 }
 
 impl Pinned {
     /// `spelled` is the archive's path as DuckDB is given it.
-    pub(crate) fn new(root: &Path, spelled: &str, script: &Script) -> Result<Self> {
-        let archive = Archive::open(&root.into())?;
+    pub(crate) fn new(location: &Location, spelled: &str, script: &Script) -> Result<Self> {
+        let archive = Archive::open_for(location, &script.datasets)?;
+        let mut kept_from = archive.kept_from()?;
         let path =
             |relative: &Path| literal(&format!("{spelled}/{}", as_pattern(&relative.to_string_lossy())));
 
@@ -36,10 +41,10 @@ impl Pinned {
             let router = archive.router(&router, datasets)?;
             for (&dataset, paths) in script.datasets.iter().zip(&mut paths) {
                 router.files.check_none_is_lost(dataset)?;
-                paths.extend(
-                    router.files.of(dataset).iter().map(|entry| path(&router.files.relative_path(entry))),
-                );
+                paths.extend(router.files.of(dataset).iter().map(|entry| router.files.relative_path(entry)));
             }
+            // SQL has one cut-off, and a lake may lack the earlier days of some routers only.
+            kept_from = kept_from.max(archive.lake().and(router.files.kept_from));
             if to_count.contains(&router.name) {
                 counted_names.push(literal(&router.name));
                 counts.extend(counted::rows(&router)?);
@@ -52,12 +57,13 @@ impl Pinned {
         let mut set = |name: &str, values: Vec<String>| {
             let _ = writeln!(variables, "SET VARIABLE bmplake_{name} = [{}];", values.join(", "));
         };
-        for (dataset, paths) in script.datasets.iter().zip(paths) {
-            set(&format!("files_{}", dataset.name()), paths);
+        let roas = archive.roas();
+        let days = if script.uses_roas { roas.days()? } else { Vec::new() };
+        let updates = days.into_iter().map(|day| roas.list(day)).collect::<Result<Vec<_>>>()?;
+        paths.push(updates.into_iter().flatten().map(|update| update.path).collect());
+        for (name, paths) in datasets.iter().map(|dataset| dataset.name()).chain(["roas"]).zip(&paths) {
+            set(&format!("files_{name}"), paths.iter().map(|relative| path(relative)).collect());
         }
-        let days = if script.uses_roas { roas::days(root)? } else { Vec::new() };
-        let updates = days.into_iter().map(|day| roas::list(root, day)).collect::<Result<Vec<_>>>()?;
-        set("files_roas", updates.iter().flatten().map(|update| path(&update.path)).collect());
         set("counted_names", counted_names);
         set("counts", counts);
         let times = |time: fn(&Session) -> Option<i64>| -> (Vec<_>, Vec<_>) {
@@ -73,7 +79,7 @@ impl Pinned {
             set(&format!("{name}_sessions"), sessions);
             set(&format!("{name}_at"), times);
         }
-        let bundles = if script.uses_index { Bundle::all(root)? } else { Vec::new() };
+        let bundles = if script.uses_index { archive.bundles()? } else { Vec::new() };
         let members = bundles.iter().flat_map(|bundle| {
             let members = bundle.covers.iter().flatten();
             members.map(|(router, id)| {
@@ -83,10 +89,10 @@ impl Pinned {
         let (bundles, members) = members.unzip();
         set("bundles", bundles);
         set("members", members);
-        if let Some(day) = retention::kept_from(root)? {
+        if let Some(day) = kept_from {
             let _ = writeln!(variables, "SET VARIABLE bmplake_pinned_cut_off = '{day}';");
         }
-        Ok(Self { variables, _archive: archive })
+        Ok(Self { variables, paths: paths.into_iter().flatten().collect(), copies: None, _archive: archive })
     }
 }
 

@@ -9,6 +9,9 @@ use crate::program::{check_version, program};
 use crate::scratch::Scratch;
 use crate::{Error, memory, sql};
 
+/// Linux takes no longer one, and a lake's list of files soon is.
+const LONGEST_ARGUMENT: usize = 128 << 10;
+
 /// Dropping it ends the query.
 pub(crate) struct Process {
     child: Child,
@@ -45,7 +48,16 @@ pub(crate) fn shell(setup: &str) -> Result<ExitStatus, Error> {
     check_version()?;
     let mut scratch = Scratch::new();
     let mut command = Command::new(program());
-    let mut child = command.args(["-cmd", &limits(&scratch), "-cmd", setup]).spawn().map_err(start_error)?;
+    command.args(["-cmd", &limits(&scratch), "-cmd"]);
+    if setup.len() < LONGEST_ARGUMENT {
+        command.arg(setup);
+    } else {
+        let cannot_run = |source| Error::Start { program: program(), source };
+        let path = format!("{}/setup.sql", scratch.path().map_err(cannot_run)?);
+        std::fs::write(&path, setup).map_err(cannot_run)?;
+        command.arg(format!(".read \"{}\"", path.replace('\\', "\\\\").replace('"', "\\\"")));
+    }
+    let mut child = command.spawn().map_err(start_error)?;
     scratch.set_user(Some(&child));
     let status = child.wait().map_err(start_error)?;
     scratch.set_user(None);

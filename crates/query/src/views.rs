@@ -69,6 +69,18 @@ pub(crate) struct Script {
     pub(crate) counting_sql: Option<String>,
 }
 
+/// With all the macros.
+pub(crate) fn whole_script() -> Script {
+    Script {
+        text: with_tables(PINNED, &MACROS.join("\n")),
+        datasets: Dataset::ALL.into(),
+        uses_index: true,
+        uses_roas: true,
+        uses_session_ends: true,
+        counting_sql: None,
+    }
+}
+
 /// With only the macros that `sql` may need, as DuckDB takes longer to define them all than to run most queries.
 pub(crate) fn script_for(sql: &str) -> Script {
     let (original, sql) = (sql, sql.to_ascii_lowercase());
@@ -89,15 +101,7 @@ pub(crate) fn script_for(sql: &str) -> Script {
         .any(|sign| sql.contains(sign))
         || ["query", "query_table", "json_execute_serialized_sql"].iter().any(|word| used.contains(*word));
     if may_use_any {
-        let text = with_tables(PINNED, &MACROS.join("\n"));
-        return Script {
-            text,
-            datasets: Dataset::ALL.into(),
-            uses_index: true,
-            uses_roas: true,
-            uses_session_ends: true,
-            counting_sql,
-        };
+        return Script { counting_sql, ..whole_script() };
     }
     // `rib` is also a column, and that is all the macros mean by it.
     let wants_view = used.contains("rib");

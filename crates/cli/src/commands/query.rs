@@ -27,7 +27,7 @@ fn not_a_flag(text: &str) -> Result<String> {
 }
 
 pub(crate) fn run(args: Args, archive: &Location) -> Result<()> {
-    let database = Database::open(archive)?;
+    let database = Database::open(archive)?.with_notes(|text| drop(output::terminal::note(text)));
     let sql = match args.sql {
         Some(sql) => sql,
         None if io::stdin().is_terminal() => return shell(&database),
