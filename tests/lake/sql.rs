@@ -1,8 +1,8 @@
 //! `bmplake query` over a lake gives what it gives over the collectors' archives together.
 
 use std::fs;
-use std::io::Write;
-use std::process::{Command, Stdio};
+use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
 
 use bmplake_session::EndReason;
 use bmplake_wire::encode::Peer;
@@ -159,12 +159,14 @@ fn the_shell_has_one_version_however_many_files_that_is_and_says_so() {
     let routes = lake.files("routes");
     fs::copy(&routes[0], routes[0].with_file_name("replaced.parquet")).unwrap();
 
+    // Some versions of DuckDB drop what is typed before their prompt.
+    let program = duckdb().get_program().to_string_lossy().into_owned();
+    let typed = "SELECT 'rows=' || count(*) FROM routes";
+    let wrapper = local.beside("wrapper", format!("#!/bin/sh\necho \"{typed}\" | '{program}' \"$@\"\n"));
+    fs::set_permissions(&wrapper, fs::Permissions::from_mode(0o755)).unwrap();
     terminal.args(["-qc", r#""$BMPLAKE" query --archive "$LAKE""#, "/dev/null"]);
     terminal.env("BMPLAKE", env!("CARGO_BIN_EXE_bmplake")).env("LAKE", lake.path());
     terminal.env("HOME", local.path()).env("SHELL", "/bin/sh").env("TERM", "dumb");
-    let mut terminal = terminal.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-    let mut keys = terminal.stdin.take().unwrap();
-    writeln!(keys, "SELECT 'rows=' || count(*) AS n FROM routes;\n.quit").unwrap();
-    let screen = String::from_utf8(terminal.wait_with_output().unwrap().stdout).unwrap();
+    let screen = terminal.env("BMPLAKE_DUCKDB", wrapper).succeeds();
     assert!(screen.contains("rows=200") && screen.contains("as it is now"), "{screen}");
 }
