@@ -23,6 +23,10 @@ impl Purpose {
         if self == Self::Index { INDEX_GROUP_ROWS } else { GROUP_ROWS }
     }
 
+    pub(super) fn has_offset_index(self) -> bool {
+        self == Self::Table(Table::Routes)
+    }
+
     /// In the index a prefix has many rows together, which a reader passes over quickest by their dictionary key.
     pub(super) fn layout(self, column: &str) -> Layout {
         let is_routes = self == Self::Table(Table::Routes);
@@ -38,7 +42,7 @@ impl Purpose {
                 _ if is_routes => ROUTE_PAGE_ROWS,
                 _ => GROUP_ROWS,
             },
-            has_offset_index: is_routes,
+            has_offset_index: self.has_offset_index(),
             has_page_bounds: is_routes && column == "prefix_addr",
             has_bloom_filter: is_routes && column == "prefix",
         }

@@ -113,8 +113,9 @@ impl Output {
     fn create_as(schema: &Schema, purpose: Purpose, path: &Path) -> Result<Self> {
         let schema = ArrowSchemaConverter::new().convert(schema).at("write", path)?.root_schema_ptr();
         let file = BufWriter::with_capacity(WRITE_BYTES, File::create(path).at("create", path)?);
-        let file = SerializedFileWriter::new(file, schema, Arc::new(encode::properties().build()))
-            .at("write", path)?;
+        // Unless it is told otherwise, the writer drops the indexes that come with the chunks.
+        let properties = encode::properties().set_offset_index_disabled(!purpose.has_offset_index());
+        let file = SerializedFileWriter::new(file, schema, Arc::new(properties.build())).at("write", path)?;
         Ok(Self { purpose, path: path.to_owned(), file, overwritten: None })
     }
 
