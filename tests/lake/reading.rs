@@ -152,8 +152,7 @@ fn a_lookup_fetches_a_small_part_of_a_large_file_and_says_how_much() {
     let (served, size) = (bucket.served(), fs::metadata(file).unwrap().len() as usize);
     assert_eq!(String::from_utf8(output.stdout).unwrap(), local.command("lookup").arg("11.7.7.7").succeeds());
     let bytes: usize = served.iter().map(|request| request.bytes).sum();
-    eprintln!("FIG {} {size} {bytes}", served.len());
-    assert!(bytes < size / 5 && served.len() < 60, "{bytes} of {size} bytes in {served:?}");
+    assert!(bytes < size / 10 && served.len() < 60, "{bytes} of {size} bytes in {served:?}");
     let note = format!(
         "Fetched {} in {} requests.\n",
         bytesize::ByteSize(bytes as u64).display().iec(),

@@ -73,8 +73,16 @@ fn once(config: &Config, run: impl FnOnce(&Location) -> Result<()>) -> Result<()
 
 impl Command {
     fn needs_own_archive(&self) -> bool {
-        use Command::*;
-        matches!(self, Collect(_) | Compact(_) | Rebuild(_) | Verify(_) | Upload(_) | Publish(_) | Import(_))
+        matches!(
+            self,
+            Self::Collect(_)
+                | Self::Compact(_)
+                | Self::Rebuild(_)
+                | Self::Verify(_)
+                | Self::Upload(_)
+                | Self::Publish(_)
+                | Self::Import(_)
+        )
     }
 
     /// `definition` gives the whole command line, for the commands that describe it.
