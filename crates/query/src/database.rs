@@ -9,14 +9,11 @@ use bmplake_tables::At;
 
 use crate::arrow::Answer;
 use crate::download::download;
-use crate::pinned::Pinned;
+use crate::pinned::{MISREAD, Pinned};
 use crate::process::{self, Process};
 use crate::scratch::Scratch;
 use crate::views::Script;
 use crate::{Error, Location, Rows, httpfs, location, sql, views};
-
-/// DuckDB takes these in a path for patterns, separators and partitions, and has no way to escape them all.
-pub(crate) const MISREAD: [char; 5] = ['*', '?', '[', '\\', '='];
 
 /// Runs SQL over an archive with this program's own views, whatever its `views.sql` holds. It writes
 /// nothing there. Each call starts DuckDB anew: the program named by `BMPLAKE_DUCKDB`, or `duckdb`.
@@ -158,7 +155,7 @@ impl Database {
         (self.note)(
             "This shell shows the lake as it is now. Start it again for newer rows, or once a replaced file is gone.",
         );
-        process::shell(&format!("{}{}", pinned.variables, views.text))
+        process::shell(&format!(".output /dev/null\n{}{}\n.output\n", pinned.variables, views.text))
     }
 }
 

@@ -4,7 +4,7 @@ use bmplake_lake::Lake;
 use bmplake_lake::store::{Access, Url};
 
 use crate::Error;
-use crate::database::MISREAD;
+use crate::pinned::MISREAD;
 use crate::process::Process;
 use crate::sql::literal;
 

@@ -12,6 +12,9 @@ use crate::scratch::Scratch;
 use crate::sql::literal;
 use crate::views::Script;
 
+/// DuckDB takes these in a path for patterns, separators and partitions, and has no way to escape them all.
+pub(crate) const MISREAD: [char; 5] = ['*', '?', '[', '\\', '='];
+
 /// The files that it names stay where they are until it is dropped.
 pub(crate) struct Pinned {
     pub(crate) variables: String,

@@ -9,9 +9,6 @@ use crate::program::{check_version, program};
 use crate::scratch::Scratch;
 use crate::{Error, memory, sql};
 
-/// Linux takes no longer one, and a lake's list of files soon is.
-const LONGEST_ARGUMENT: usize = 128 << 10;
-
 /// Dropping it ends the query.
 pub(crate) struct Process {
     child: Child,
@@ -49,7 +46,8 @@ pub(crate) fn shell(setup: &str) -> Result<ExitStatus, Error> {
     let mut scratch = Scratch::new();
     let mut command = Command::new(program());
     command.args(["-cmd", &limits(&scratch), "-cmd"]);
-    if setup.len() < LONGEST_ARGUMENT {
+    // An argument can neither mix dot commands with SQL nor hold a lake's list of files.
+    if !setup.starts_with('.') {
         command.arg(setup);
     } else {
         let cannot_run = |source| Error::Start { program: program(), source };
