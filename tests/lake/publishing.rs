@@ -143,6 +143,9 @@ fn the_lakes_retention_keeps_what_later_tables_need_and_replaced_files_go_after_
     known.dedup();
     assert_eq!(known, prefixes(1..31));
     assert_eq!(newest(lake.path(), "sessions").rows("event"), ["start"]);
+    let histories =
+        [1, 10, 11, 12, 30].map(|day| format!("(SELECT count(*) FROM prefix_history('10.{day}.0.0/16'))"));
+    assert_eq!(lake.rows(&format!("SELECT {}", histories.join(", "))), serde_json::json!([[1, 1, 1, 1, 1]]));
 
     assert_eq!(
         run(&local, "upload", &settings(lake.path(), "age = '10d'\ngrace = '10ms'")),

@@ -81,6 +81,10 @@ fn the_lakes_retention_gives_the_answers_that_an_archives_would_with_snapshots_o
         }
         run(&together, "compact", "[retention]\nage = '10d'");
         assert_same_answers(|name| lake.command(name), &together, &route_questions(10));
+        let history = format!(
+            "SELECT router, action, received_at FROM prefix_history('{PREFIX}') WHERE date >= current_date - 10 ORDER BY ALL"
+        );
+        assert_eq!(lake.rows(&history), together.rows(&history));
         let refusal = lake.command("rib").args(["--at", &noon(11)]).fails_with(1);
         assert!(refusal.contains("Retention has removed the days before"), "{refusal}");
     }

@@ -24,6 +24,14 @@ CREATE OR REPLACE MACRO longest_match(p, t := NULL) AS TABLE
 -- A Peer Down's reason in one text.
 CREATE OR REPLACE MACRO bmplake_reason(reason, code, subcode, words) AS nullif(concat_ws(': ', reason, code, subcode, words), '');
 
+-- A lake's retention leaves an older snapshot, or none, and the days from there to the cut-off.
+CREATE OR REPLACE MACRO bmplake_unfolded_routes() AS TABLE FROM query(if(getvariable('bmplake_is_lake'), $$
+    SELECT r.* FROM routes r
+    ANTI JOIN (SELECT DISTINCT instance, session_id, date FROM snapshots WHERE date < getvariable('bmplake_kept_from')::DATE) s
+        ON s.instance = r.instance AND s.session_id = r.session_id AND s.date >= r.date
+    WHERE r.date < getvariable('bmplake_kept_from')::DATE
+$$, 'FROM snapshots LIMIT 0'));
+
 -- Every change to p. A route that a Peer Down, a new connection or its session's end removed appears once more.
 CREATE OR REPLACE MACRO prefix_history(p) AS TABLE
     WITH
@@ -32,6 +40,8 @@ CREATE OR REPLACE MACRO prefix_history(p) AS TABLE
         FROM (
             FROM bmplake_indexed_routes(prefix_first(p))
             WHERE date >= coalesce(getvariable('bmplake_kept_from'), DATE '0001-01-01')
+            UNION ALL
+            FROM bmplake_unfolded_routes()
             UNION ALL
             -- What stood when retention removed the days before.
             SELECT DISTINCT ON (session_id, seq, nlri_index) * REPLACE (bmplake_day(received_at) AS date) FROM snapshots

@@ -94,6 +94,7 @@ impl Pinned {
         set("members", members);
         if let Some(day) = kept_from {
             let _ = writeln!(variables, "SET VARIABLE bmplake_pinned_cut_off = '{day}';");
+            let _ = writeln!(variables, "SET VARIABLE bmplake_is_lake = {};", archive.lake().is_some());
         }
         Ok(Self { variables, paths: paths.into_iter().flatten().collect(), copies: None, _archive: archive })
     }

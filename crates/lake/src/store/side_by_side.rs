@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
-const AT_ONCE: usize = 8;
+const AT_ONCE: usize = 16;
 
 /// The results are in the order of the items. After an error, no further item is begun.
 pub fn side_by_side<T: Sync, R: Send, E: Send>(
