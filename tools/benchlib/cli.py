@@ -20,6 +20,7 @@ from benchlib.sections import (
     floor,
     history,
     io,
+    lake,
     questions,
     rpki,
     scale,
@@ -41,6 +42,7 @@ SECTIONS: dict[str, Callable[[Bench], Table]] = {
     "history": history.run,
     "questions": questions.run,
     "rpki": rpki.run,
+    "lake": lake.run,
     "soak": soak.run,
 }
 

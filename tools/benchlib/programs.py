@@ -49,6 +49,10 @@ class Programs:
         return self._release("bmplake-benches", "bmplake-fill-archive")
 
     @cached_property
+    def fill_flush(self) -> Path:
+        return self._release("bmplake-benches", "bmplake-fill-flush")
+
+    @cached_property
     def fill_tables(self) -> Path:
         return self._release("bmplake-benches", "bmplake-fill-tables")
 
