@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 
 /// Postcard does not describe itself: raise this with any change to a type inside [`Checkpoint`],
 /// and keep reading the versions before.
-const VERSION: u8 = 2;
+const VERSION: u8 = 3;
+/// It has the same fields, and marks a session whose rows have some families' keys in hex.
+const WITH_OLD_KEYS: u8 = 2;
 
 #[derive(Serialize, Deserialize)]
 pub struct Checkpoint {
@@ -29,13 +31,18 @@ impl Checkpoint {
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        postcard::to_extend(self, vec![VERSION]).expect("a checkpoint holds only sized data")
+        let version = if self.session.has_old_keys() { WITH_OLD_KEYS } else { VERSION };
+        postcard::to_extend(self, vec![version]).expect("a checkpoint holds only sized data")
     }
 
     /// `None` if a later version wrote it.
     pub fn decode(bytes: &[u8]) -> Option<Self> {
         match bytes.split_first()? {
             (1, stored) => decode_exactly::<CheckpointV1>(stored).map(Self::from),
+            (&WITH_OLD_KEYS, stored) => decode_exactly(stored).map(|mut own: Self| {
+                own.session.keep_old_keys();
+                own
+            }),
             (&VERSION, stored) => decode_exactly(stored),
             _ => None,
         }

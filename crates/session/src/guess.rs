@@ -41,8 +41,8 @@ pub(crate) struct Reading {
 
 impl Reading {
     #[inline(always)]
-    pub(crate) fn of(field: &Field, path_ids: bool) -> Option<Self> {
-        let layout = Layout { family: field.family, withdrawn: field.withdrawn, path_ids };
+    pub(crate) fn of(field: &Field, path_ids: bool, has_old_keys: bool) -> Option<Self> {
+        let layout = Layout { family: field.family, withdrawn: field.withdrawn, path_ids, has_old_keys };
         Some(Self { layout, summary: layout.summarize(field.nlri.rest())? })
     }
 
@@ -65,14 +65,20 @@ pub(crate) struct Guess {
 
 /// Goes by the peer's habit, or else by the agreement unless the other reading is clearly likelier.
 /// Notes in `habits` what the field shows.
-pub(crate) fn guess(field: &Field, key: HabitKey, agreed: bool, habits: &mut Vec<Habit>) -> Option<Guess> {
+pub(crate) fn guess(
+    field: &Field,
+    key: HabitKey,
+    agreed: bool,
+    has_old_keys: bool,
+    habits: &mut Vec<Habit>,
+) -> Option<Guess> {
     let known = habits.iter().position(|habit| habit.key == key);
     let expected = known.map_or(agreed, |position| habits[position].sends_ids);
-    let first = Reading::of(field, expected);
+    let first = Reading::of(field, expected, has_old_keys);
     if let Some(reading) = first.filter(|first| known.is_some() && first.is_possible()) {
         return Some(Guess { reading, is_doubtful: false });
     }
-    let other = Reading::of(field, !expected).filter(Reading::is_possible);
+    let other = Reading::of(field, !expected, has_old_keys).filter(Reading::is_possible);
     let (reading, is_shown, is_doubtful) = match (first.filter(Reading::is_possible), other) {
         (None, None) => (first?, false, false),
         (Some(first), None) => (first, true, false),

@@ -35,6 +35,7 @@ impl Session {
             revisions,
             last_sequence: None,
             sys_name: None,
+            has_old_keys: false,
         };
         Self {
             state,
@@ -47,6 +48,15 @@ impl Session {
 
     pub fn with_instruction_set(self, instructions: InstructionSet) -> Self {
         Self { instructions, ..self }
+    }
+
+    /// For a session that an earlier release began. See [`Layout`](bmplake_wire::bgp::Layout).
+    pub fn keep_old_keys(&mut self) {
+        self.state.has_old_keys = true;
+    }
+
+    pub fn has_old_keys(&self) -> bool {
+        self.state.has_old_keys
     }
 
     /// How many bytes have been fed.

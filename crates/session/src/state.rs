@@ -18,4 +18,7 @@ pub(crate) struct State {
     /// The last Sequence TLV's value, and its message's `seq`.
     pub(crate) last_sequence: Option<(u64, i64)>,
     pub(crate) sys_name: Option<Vec<u8>>,
+    /// The checkpoint's version tells it.
+    #[serde(skip)]
+    pub(crate) has_old_keys: bool,
 }

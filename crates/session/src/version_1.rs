@@ -55,7 +55,16 @@ impl From<SessionV1> for Session {
         let last_message_at = (next_seq > 0).then_some(last_time);
         let peers = old.peers.into();
         Self {
-            state: State { options, next_seq, last_message_at, peers, revisions, last_sequence, sys_name },
+            state: State {
+                options,
+                next_seq,
+                last_message_at,
+                peers,
+                revisions,
+                last_sequence,
+                sys_name,
+                has_old_keys: true,
+            },
             pending: old.pending,
             position: old.position,
             last_time,

@@ -41,7 +41,7 @@ pub(super) fn fields(message: &[u8], path_ids: bool) -> Vec<(Layout, &[u8])> {
     if let Some(Ok(update)) =
         body(message).map(|body| bgp::Update::parse(body, false, &mut Default::default()))
     {
-        let layout = |family, withdrawn| Layout { family, withdrawn, path_ids };
+        let layout = |family, withdrawn| Layout { family, withdrawn, path_ids, has_old_keys: false };
         update
             .for_each_field(|field| fields.push((layout(field.family, field.withdrawn), field.nlri.rest())));
         fields.extend(update.end_of_rib().map(|family| (layout(family, true), &[][..])));
@@ -62,8 +62,9 @@ pub(super) fn select(
     choose: impl Fn(Layout, &[u8]) -> Vec<u8>,
 ) -> Option<Vec<u8>> {
     let (mut body, what) = (body(message)?, "the UPDATE");
-    let choose =
-        |family, withdrawn, field: Reader| choose(Layout { family, withdrawn, path_ids }, field.rest());
+    let choose = |family, withdrawn, field: Reader| {
+        choose(Layout { family, withdrawn, path_ids, has_old_keys: false }, field.rest())
+    };
     let withdrawn = choose(Family::IPV4_UNICAST, true, body.sized_u16(what).ok()?);
     let (mut rest, announced) = (body.sized_u16(what).ok()?, choose(Family::IPV4_UNICAST, false, body));
     let (mut block, mut routes) = (Vec::new(), withdrawn.len() + announced.len());

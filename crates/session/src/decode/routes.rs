@@ -128,7 +128,12 @@ impl<'a> Decoder<'a> {
             match update.end_of_rib() {
                 Some(family) => {
                     part.counts.events += 1;
-                    part.runs.push(blank(Layout { family, withdrawn: true, path_ids: false }));
+                    part.runs.push(blank(Layout {
+                        family,
+                        withdrawn: true,
+                        path_ids: false,
+                        has_old_keys: false,
+                    }));
                 }
                 None => self.warn(Warning::NoRoutes),
             }
@@ -170,7 +175,8 @@ impl<'a> Decoder<'a> {
             && let Some(habit) =
                 self.state.peers.list[position as usize].habits.iter().find(|it| it.key == key)
             && habit.sends_ids == habit.agreed
-            && let Some(reading) = Reading::of(field, habit.sends_ids).filter(Reading::is_possible)
+            && let Some(reading) =
+                Reading::of(field, habit.sends_ids, self.state.has_old_keys).filter(Reading::is_possible)
         {
             return Some(reading);
         }
@@ -191,7 +197,7 @@ impl<'a> Decoder<'a> {
         let agreed = stated.or_else(|| PathIds::find(&peer?.path_ids, field.family, rib)).unwrap_or(false);
         let habits = peers.habits(header, &resolved.resolution, self.state.options.limits.peers);
         let key = HabitKey::new(field.family, rib as u8, stated);
-        let guess = guess(field, key, agreed, habits.unwrap_or(&mut unkept))?;
+        let guess = guess(field, key, agreed, self.state.has_old_keys, habits.unwrap_or(&mut unkept))?;
         match (agreed, guess.reading.layout.path_ids) {
             (true, false) => self.warn(Warning::MissingPathIds(field.family)),
             (false, true) => self.warn(Warning::UnexpectedPathIds(field.family)),

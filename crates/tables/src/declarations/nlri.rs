@@ -56,7 +56,7 @@ pub(super) fn service_sids(input: Input, runs: &[RouteRun]) -> Dimension<Option<
             let evpn = if run.layout.family.is_evpn() { nlri.other } else { &[] };
             let sid = ServiceSid::find(&attributes, matches!(evpn, [1..=3, ..])).and_then(|sid| {
                 let described =
-                    || Description::of(run.layout.family, non_empty(evpn)?, &Context::default()).label_field;
+                    || Description::of(run.layout, non_empty(evpn)?, &Context::default()).label_field;
                 sid.with(
                     nlri.label_field()
                         .or_else(|| ServiceSid::evpn_label_field(evpn, &attributes))
@@ -115,9 +115,9 @@ impl<'a> Rows<'a> {
                         &Attributes::index(&attribute_block(input, run), false),
                     )
                 });
-                Box::new(Description::of(run.layout.family, bytes, context))
+                Box::new(Description::of(run.layout, bytes, context))
             });
-            self.push_prefix(described.as_ref().map_or(nlri.prefix, |described| described.prefix));
+            self.push_prefix(nlri.prefix.or_else(|| described.as_ref()?.prefix));
             self.details.push(Some(Detail { nlri: Nlri { prefix: None, ..nlri }, described }), 1);
         }
     }
@@ -152,7 +152,9 @@ impl<'a> Rows<'a> {
         out.add_plain("prefix_addr", BYTES, doc, Packing::Addresses, addresses);
         out.add("prefix_len", INT32, "The length as written in `prefix`.", &*self.lengths, |&length| length);
         let doc = "For [other families](families.md), the route's key.";
-        out.add("nlri", TEXT, doc, details, |detail| Some(&*described(detail)?.key));
+        out.add("nlri", TEXT, doc, details, |detail| {
+            Some(&*described(detail)?.key).filter(|key| !key.is_empty())
+        });
         out.add("nlri_detail", TEXT, "Its fields, as JSON.", details, |detail| {
             serde_json::to_string(Some(&described(detail)?.fields).filter(|fields| !fields.is_empty())?).ok()
         });

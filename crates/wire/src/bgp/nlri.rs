@@ -21,6 +21,8 @@ impl Family {
             (1 | 2, 1 | 2) => Shape::Prefix,
             (1 | 2, 4) => Shape::Labelled,
             (1 | 2, 128) => Shape::Vpn,
+            (1 | 2, 76) => Shape::Transport,
+            (1 | 2, 85) => Shape::Mobile,
             (1 | 2, 129) => Shape::MulticastVpn,
             (1 | 2, 73) | (1, 132) => Shape::Bits,
             (25, 70) | (1 | 2, 5) => Shape::TypeAndLength,
@@ -61,6 +63,10 @@ enum Shape {
     Vpn,
     /// RFC 6514 section 10 gives it no label, yet routers send it like SAFI 128.
     MulticastVpn,
+    /// As a VPN route (RFC 9832 section 6).
+    Transport,
+    /// An architecture, a wide type and a length.
+    Mobile,
     Bits,
     TypeAndLength,
     FlowSpec,
@@ -126,7 +132,7 @@ pub struct Nlri<'a> {
     pub labels: &'a [u8],
     pub rd: Option<&'a [u8; 8]>,
     pub prefix: Option<Prefix>,
-    /// The whole NLRI, with its type and length, for families that are not IP prefixes.
+    /// The whole NLRI, with its type and length, for families that are not IP prefixes and for Classful Transport.
     pub other: &'a [u8],
 }
 
@@ -157,6 +163,9 @@ pub struct Layout {
     pub family: Family,
     pub withdrawn: bool,
     pub path_ids: bool,
+    /// For a session that began under a release which gave more families in hex. Its withdrawals must match the
+    /// rows that that release wrote.
+    pub has_old_keys: bool,
 }
 
 /// What a field holds under a layout that fits it.
@@ -230,7 +239,10 @@ impl Layout {
 
     #[inline(always)]
     fn read<'a>(self, field: &mut &'a [u8]) -> Option<Nlri<'a>> {
-        let shape = self.family.shape();
+        let shape = match self.family.shape() {
+            Shape::Transport | Shape::Mobile if self.has_old_keys => Shape::Unknown,
+            shape => shape,
+        };
         let mut path_id = None;
         if self.path_ids && shape != Shape::Unknown {
             let (id, rest) = field.split_first_chunk()?;
@@ -254,15 +266,18 @@ impl Layout {
             (Shape::FlowSpec, &[high @ 0xf0..=0xff, low, ..]) => 2 + wide(high & 0x0f, low),
             (Shape::WideLength, &[high, low, ..]) if wide(high, low) >= 8 => 2 + wide(high, low),
             (Shape::WideTypeAndLength, &[a, b, high, low, ..]) if wide(a, b) > 0 => 4 + wide(high, low),
-            (Shape::Labelled | Shape::Vpn | Shape::MulticastVpn | Shape::Bits, &[bits, ..]) => {
-                1 + usize::from(bits).div_ceil(8)
-            }
+            (Shape::Mobile, &[1..=255, _, _, length, ..]) => 4 + usize::from(length),
+            (
+                Shape::Labelled | Shape::Vpn | Shape::MulticastVpn | Shape::Transport | Shape::Bits,
+                &[bits, ..],
+            ) => 1 + usize::from(bits).div_ceil(8),
             _ => return None,
         };
         let whole = field.split_off(..length)?;
         match shape {
             Shape::Labelled => self.labelled(whole, false),
             Shape::Vpn => self.labelled(whole, true),
+            Shape::Transport => Some(Nlri { other: whole, ..self.labelled(whole, true)? }),
             Shape::MulticastVpn => {
                 let plausible = |nlri: &Nlri| nlri.rd.is_some_and(is_defined_rd);
                 let labelled = self.labelled(whole, true).filter(plausible);

@@ -12,6 +12,8 @@ pub struct Context {
     /// An overlay encapsulation makes label fields 24-bit network identifiers (RFC 8365 section 5.1.3).
     pub(super) has_vnis: bool,
     pub(super) actions: Vec<String>,
+    /// Those without a column of their own, by their codes.
+    others: Vec<(u8, Vec<u8>)>,
 }
 
 impl Context {
@@ -22,12 +24,19 @@ impl Context {
             withdrawn,
             has_vnis: communities.iter().any(|bytes| matches!(bytes, [0x03, 0x0c, .., 0, 8 | 9 | 12 | 19])),
             actions: actions.map(|bytes| text::string(|out| community::extended(out, bytes))).collect(),
+            others: attributes.others().map(|own| (own.code, own.value.rest().into())).collect(),
         }
+    }
+
+    /// The first attribute of this type. A withdrawal has none.
+    pub(super) fn attribute(&self, code: u8) -> Option<&[u8]> {
+        self.others.iter().find(|own| own.0 == code).map(|own| &*own.1)
     }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Description {
+    /// Empty where the distinguisher and the prefix are the key.
     pub key: String,
     pub fields: Map<String, Value>,
     pub rd: Option<[u8; 8]>,
@@ -38,6 +47,17 @@ pub struct Description {
 }
 
 impl Description {
+    pub(super) fn in_hex(nlri: &[u8]) -> Self {
+        Self { key: text::string(|out| text::hex(out, nlri)), ..Self::default() }
+    }
+
+    /// The name leads the key.
+    pub(super) fn name_type(&mut self, kind: u16, name: &str) {
+        self.key = name.into();
+        self.field("route_type", kind);
+        self.field("route_type_name", name);
+    }
+
     pub(super) fn field(&mut self, name: &str, value: impl Into<Value>) {
         self.fields.insert(name.into(), value.into());
     }
@@ -88,4 +108,14 @@ pub(super) fn number(reader: &mut Reader, length: usize) -> Option<u64> {
 
 pub(super) fn address(bytes: &[u8]) -> String {
     text::string(|out| text::address_bytes(out, bytes))
+}
+
+pub(super) fn octets(reader: &mut Reader, length: usize) -> Option<String> {
+    bytes(reader, length).map(|bytes| text::string(|out| text::octets(out, bytes)))
+}
+
+/// An address after its length in bits.
+pub(super) fn sized_address<'a>(reader: &mut Reader<'a>) -> Option<&'a [u8]> {
+    let bits = number(reader, 1).filter(|bits| matches!(bits, 0 | 32 | 128))?;
+    bytes(reader, bits as usize / 8)
 }

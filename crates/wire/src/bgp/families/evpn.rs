@@ -1,6 +1,6 @@
 //! EVPN route types 1 to 4 (RFC 7432 section 7) and 5 (RFC 9136 section 3.1).
 
-use super::description::{Context, Description, address, bytes, number};
+use super::description::{Context, Description, address, bytes, number, octets, sized_address};
 use crate::bgp::Prefix;
 use crate::{Reader, text};
 
@@ -9,9 +9,7 @@ const NAMES: [&str; 5] = ["ethernet-ad", "mac-ip", "inclusive-multicast", "ether
 pub(super) fn decode(kind: u8, body: &[u8], context: &Context, route: &mut Description) -> Option<()> {
     let reader = &mut Reader::new(body);
     let name = *NAMES.get(usize::from(kind).checked_sub(1)?)?;
-    route.key = name.into();
-    route.field("route_type", kind);
-    route.field("route_type_name", name);
+    route.name_type(kind.into(), name);
     route.read_rd(reader)?;
     match kind {
         1 | 4 => route.key_field("esi", octets(reader, 10)?),
@@ -46,14 +44,4 @@ pub(super) fn decode(kind: u8, body: &[u8], context: &Context, route: &mut Descr
             reader.is_empty().then_some(())
         }
     }
-}
-
-fn octets(reader: &mut Reader, length: usize) -> Option<String> {
-    bytes(reader, length).map(|bytes| text::string(|out| text::octets(out, bytes)))
-}
-
-/// An address after its length in bits.
-fn sized_address<'a>(reader: &mut Reader<'a>) -> Option<&'a [u8]> {
-    let bits = number(reader, 1).filter(|bits| matches!(bits, 0 | 32 | 128))?;
-    bytes(reader, bits as usize / 8)
 }

@@ -1,5 +1,10 @@
 //! Families that are not IP prefixes. The bytes are written from the RFCs' figures and examples.
 
+mod link_state;
+mod mobile;
+mod multicast;
+mod sr_policy;
+
 use bmplake_wire::encode::Peer;
 use serde_json::{Value, json};
 

@@ -1,0 +1,5 @@
+use super::description::{Context, Description};
+
+pub(super) fn decode(_kind: u8, _body: &[u8], _context: &Context, _route: &mut Description) -> Option<()> {
+    None
+}
