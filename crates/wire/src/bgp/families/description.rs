@@ -119,3 +119,8 @@ pub(super) fn sized_address<'a>(reader: &mut Reader<'a>) -> Option<&'a [u8]> {
     let bits = number(reader, 1).filter(|bits| matches!(bits, 0 | 32 | 128))?;
     bytes(reader, bits as usize / 8)
 }
+
+/// An address whose family only its length tells.
+pub(super) fn whole_address(bytes: &[u8]) -> Option<String> {
+    matches!(bytes.len(), 4 | 16).then(|| address(bytes))
+}

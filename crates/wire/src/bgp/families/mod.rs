@@ -7,13 +7,17 @@ mod evpn;
 mod flowspec;
 mod link_state;
 mod mobile;
+mod multicast;
 mod mvpn;
 mod old_keys;
+mod pmsi_tunnel;
 mod route_target;
 mod sr_policy;
+mod tunnel_encapsulation;
 mod vpls;
 
 pub use description::{Context, Description};
+pub use flowspec::COMPONENTS as FLOW_COMPONENTS;
 
 use super::Layout;
 use crate::text;
