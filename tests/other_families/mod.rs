@@ -177,7 +177,7 @@ fn route_target_constraints_and_vpls_have_keys() {
 fn other_and_malformed_nlri_are_a_row_each_with_a_hex_key() {
     let messages = [
         announcing("4004 47", "0001 0002 aaaa  0002 0001 bb", ""),
-        announcing("0001 49", "60 00000001 00000064 c0000201", ""),
+        announcing("0001 49", "10 aaaa", ""),
         announcing("0001 05", &(typed(1, "aa") + &typed(7, "bb")), ""),
         announcing("0019 46", &(typed(6, "aa") + &typed(2, "bb")), ""),
         announcing("0001 85", "02 0305", ""),
@@ -188,7 +188,7 @@ fn other_and_malformed_nlri_are_a_row_each_with_a_hex_key() {
         json!([
             typed("00010002aaaa", 1),
             typed("00020001bb", 2),
-            ["600000000100000064c0000201", r#"{"distinguisher":1,"color":100,"endpoint":"192.0.2.1"}"#],
+            ["10aaaa", null],
             typed("0101aa", 1),
             typed("0701bb", 7),
             typed("0601aa", 6),

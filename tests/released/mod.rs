@@ -13,6 +13,8 @@
 //! - `killed.tar.gz`: a collector was sent `sent.bmp` in two parts, each ending within a message, and killed.
 //!   The first part is in Parquet. The second is only in the journal, and decodes only with the state saved
 //!   between the two: the half message, and a peer with ADD-PATH in the instance `blue`.
+//! - `killed-families.tar.gz`: the same, with six routes whose keys it gave in hex. Their announcements are in
+//!   Parquet. Their withdrawals, and one more SR Policy, are only in the journal. It has no recorded answers.
 //!
 //! `answers.json` lists commands with the rows that they printed, for `killed` after a recovery.
 //! `answers-after-later.json` has them after `import later.pcap`, which adds a session to `edge1` on 5 March.
@@ -129,4 +131,23 @@ fn a_killed_collectors_journal_is_recovered_after_a_compaction_and_beside_new_fi
     let fixture = Fixture::unpack("killed");
     fixture.command("compact").succeeds();
     check_new_files(&fixture);
+}
+
+#[test]
+fn a_session_that_spans_the_upgrade_withdraws_its_hex_keys_and_rebuild_gives_it_the_new_ones() {
+    let fixture = Fixture::unpack("killed-families");
+    let standing = |key: &str| {
+        let rows = fixture.command("rib").args(["--all-columns", "--format", "json"]).succeeds();
+        let rows: Vec<serde_json::Value> = serde_json::from_str(&rows).unwrap();
+        assert!(matches!(&rows[..], [only] if only["nlri"].as_str().unwrap().contains(key)), "{rows:?}");
+    };
+    let old_key = "600000000200000064c0000201";
+    standing(old_key);
+    fixture.archive.collector().start().stop();
+    standing(old_key);
+    fixture.command("verify").succeeds();
+    fixture.command("rebuild").succeeds();
+    standing("distinguisher=2 color=100 endpoint=192.0.2.1");
+    let in_hex = "SELECT count(*), count(*) FILTER (regexp_full_match(nlri, '[0-9a-f]+')) FROM routes";
+    assert_eq!(fixture.archive.rows(in_hex), json!([[13, 0]]));
 }
