@@ -13,6 +13,7 @@ mod demo;
 mod distinguishers;
 mod drafts;
 mod export;
+mod export_families;
 mod failures;
 mod families;
 mod files;

@@ -94,10 +94,11 @@ impl Export {
         })
     }
 
-    /// These columns of `routes`: a row with the action `index` for each peer, and then the routes by family and prefix.
+    /// These columns of `routes`: a row with the action `index` for each peer, and then the routes by family and key.
     pub fn table(&self, columns: &[&str]) -> Result<Answer> {
-        let order =
-            order(&format!("-action afi safi prefix_addr prefix_len has_no_path_id {MRT_PEER} path_id"));
+        let order = order(&format!(
+            "-action afi safi rd rd_type nlri prefix_addr prefix_len has_no_path_id {MRT_PEER} path_id"
+        ));
         self.answer(Select::new(Indexed(Routes::new(None, self.scope.at)), "", order), &self.scope, columns)
     }
 
@@ -147,7 +148,9 @@ impl Relation for Indexed {
                 known.insert(place, own().cloned().collect());
                 let entry = |(at, (name, value)): (usize, (&&str, &Value))| match *name {
                     _ if Some(at) == action => "index".into(),
-                    "afi" | "safi" | "prefix_addr" | "prefix_len" | "path_id" => Value::Null,
+                    "afi" | "safi" | "rd" | "rd_type" | "nlri" | "prefix_addr" | "prefix_len" | "path_id" => {
+                        Value::Null
+                    }
                     _ => value.clone(),
                 };
                 emit(&Vec::from_iter(request.columns.iter().zip(row).enumerate().map(entry)))?;

@@ -62,13 +62,15 @@ pub(super) fn read_nlri(family: Family, record: &mut Reader) -> Result<Vec<u8>, 
     let first = usize::from(nlri.u8(what)?);
     let length = match family.safi {
         1 | 2 if first > if family.afi == 1 { 32 } else { 128 } => return Err(Skip::Malformed),
-        1 | 2 | 4 | 73 | 128 | 129 | 132 => 1 + first.div_ceil(8),
+        1 | 2 | 4 | 73 | 76 | 128 | 129 | 132 => 1 + first.div_ceil(8),
         // MVPN and EVPN
         5 | 70 => 2 + usize::from(nlri.u8(what)?),
         // VPLS
         65 => 2 + (first << 8 | usize::from(nlri.u8(what)?)),
         // BGP-LS
         71 | 72 => 4 + usize::from(nlri.u8(what).and_then(|_| nlri.u16(what))?),
+        // Mobile user plane
+        85 => 4 + usize::from(nlri.u16(what).and_then(|_| nlri.u8(what))?),
         // Flow specification
         133 | 134 if first < 0xf0 => 1 + first,
         133 | 134 => 2 + ((first & 0xf) << 8 | usize::from(nlri.u8(what)?)),

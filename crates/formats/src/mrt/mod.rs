@@ -1,9 +1,11 @@
 //! MRT (RFC 6396, RFC 8050): read as the BMP sessions that its collector would have sent, and written from rows.
 
+mod communities;
 mod convert;
 mod dump;
 mod entry;
 mod history;
+mod nlri;
 mod old_dump;
 mod paths;
 mod peers;
@@ -13,6 +15,7 @@ mod rewrite;
 mod route;
 mod row;
 mod to_bmp;
+mod totals;
 mod updates;
 mod write;
 

@@ -2,8 +2,10 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use bmplake_wire::bgp::community;
-use ipnet::IpNet;
+use bmplake_wire::bgp::Family;
+
+use super::nlri::{Nlri, Omission};
+use super::rewrite::family_bytes;
 
 const WELL_KNOWN: u8 = 0x40;
 const OPTIONAL: u8 = 0x80;
@@ -11,10 +13,8 @@ const TRANSITIVE: u8 = 0xc0;
 const EXTENDED_LENGTH: u8 = 0x10;
 
 pub(super) struct Route {
-    pub(super) afi: u16,
-    pub(super) safi: u8,
-    pub(super) prefix: IpNet,
-    pub(super) path_id: Option<u32>,
+    pub(super) family: Family,
+    pub(super) nlri: Result<Vec<Nlri>, Omission>,
     pub(super) next_hop: Option<IpAddr>,
     pub(super) next_hop_link_local: Option<IpAddr>,
     pub(super) as_path: Option<Vec<u32>>,
@@ -29,7 +29,8 @@ pub(super) struct Route {
     pub(super) otc: Option<u32>,
     pub(super) aigp: Option<u64>,
     pub(super) communities: Option<Vec<String>>,
-    pub(super) ext_communities: Option<Vec<String>>,
+    pub(super) ext_communities: Vec<[u8; 8]>,
+    pub(super) has_lost_communities: bool,
     pub(super) large_communities: Option<Vec<String>>,
     pub(super) others: Option<Vec<Other>>,
 }
@@ -52,7 +53,7 @@ pub(super) fn sized(value: &[u8]) -> Option<Vec<u8>> {
     Some([&u16::try_from(value.len()).ok()?.to_be_bytes(), value].concat())
 }
 
-fn attribute(flags: u8, code: u8, value: &[u8]) -> Option<Vec<u8>> {
+pub(super) fn attribute(flags: u8, code: u8, value: &[u8]) -> Option<Vec<u8>> {
     Some(match u8::try_from(value.len()) {
         Ok(length) => [&[flags & !EXTENDED_LENGTH, code, length], value].concat(),
         Err(_) => [&[flags | EXTENDED_LENGTH, code], &*sized(value)?].concat(),
@@ -67,21 +68,23 @@ fn numbers(texts: &[String], width: usize) -> Vec<u8> {
 }
 
 impl Route {
-    /// The length and the significant bytes.
-    pub(super) fn nlri(&self) -> Vec<u8> {
-        let length = self.prefix.prefix_len();
-        [&[length], &octets(self.prefix.addr())[..length.div_ceil(8).into()]].concat()
-    }
-
     /// Whether it needs no multiprotocol attribute.
     fn is_classic(&self) -> bool {
-        (self.afi, self.safi) == (1, 1) && self.next_hop.is_none_or(|hop| hop.is_ipv4())
+        self.family == Family::IPV4_UNICAST && self.next_hop.is_none_or(|hop| hop.is_ipv4())
     }
 
-    /// Readers expect an address, so a missing one is written as zeros.
+    /// Readers of plain prefixes expect an address, so for them a missing one is written as zeros.
     fn next_hops(&self) -> Vec<u8> {
-        let mut hops = self.next_hop.map_or_else(|| vec![0; if self.afi == 1 { 4 } else { 16 }], octets);
-        hops.extend(self.next_hop_link_local.into_iter().flat_map(octets));
+        let zeros =
+            || self.family.is_plain_prefix().then(|| vec![0; if self.family.afi == 1 { 4 } else { 16 }]);
+        // VPN families have a zero distinguisher before each (RFC 4659 section 3.2.1, RFC 9552 section 5.5).
+        let rd = if matches!(self.family.safi, 72 | 128 | 129) { &[0; 8][..] } else { &[] };
+        let mut hops = Vec::<u8>::new();
+        for address in
+            self.next_hop.map(octets).or_else(zeros).into_iter().chain(self.next_hop_link_local.map(octets))
+        {
+            hops.extend(rd.iter().chain(&address));
+        }
         [&[hops.len() as u8], &*hops].concat()
     }
 
@@ -91,9 +94,8 @@ impl Route {
     }
 
     /// The body of an UPDATE.
-    pub(super) fn update(&self, is_withdrawn: bool) -> Option<Vec<u8>> {
-        let nlri = [self.path_id.into_iter().flat_map(u32::to_be_bytes).collect(), self.nlri()].concat();
-        let family = [&self.afi.to_be_bytes()[..], &[self.safi]].concat();
+    pub(super) fn update(&self, nlri: &Nlri, is_withdrawn: bool) -> Option<Vec<u8>> {
+        let (nlri, family) = (nlri.with_path_id(), family_bytes(self.family).to_vec());
         let (withdrawn, attributes, announced) = match (is_withdrawn, self.is_classic()) {
             (true, true) => (nlri, Vec::new(), Vec::new()),
             (true, false) => (Vec::new(), attribute(OPTIONAL, 15, &[family, nlri].concat())?, Vec::new()),
@@ -107,10 +109,6 @@ impl Route {
         Some([sized(&withdrawn)?, sized(&attributes)?, announced].concat())
     }
 
-    pub(super) fn has_lost_communities(&self) -> bool {
-        self.ext_communities.iter().flatten().any(|text| community::parse_extended(text).is_none())
-    }
-
     fn attributes(&self, reach: Option<Vec<u8>>) -> Option<Vec<u8>> {
         let number = |value: u32| value.to_be_bytes().to_vec();
         let origin =
@@ -119,13 +117,7 @@ impl Route {
         let aggregator = aggregator.and_then(|(asn, address)| {
             Some([number(asn.parse().ok()?), octets(address.parse().ok()?)].concat())
         });
-        let extended: Vec<u8> = self
-            .ext_communities
-            .iter()
-            .flatten()
-            .filter_map(|text| community::parse_extended(text))
-            .flatten()
-            .collect();
+        let extended = self.ext_communities.concat();
         let mut all = vec![
             (1, WELL_KNOWN, origin.map(|origin| vec![origin as u8])),
             (2, WELL_KNOWN, self.as_path.as_deref().map(|asns| self.segments(asns))),

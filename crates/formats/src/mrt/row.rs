@@ -5,7 +5,10 @@ use std::str::FromStr;
 
 use anyhow::{Context, Result};
 use bmplake_tables::Value;
+use bmplake_wire::bgp::{Family, community};
 
+use super::communities;
+use super::nlri::{self, Nlri, Omission};
 use super::route::{Other, Route};
 
 /// MRT knows a peer by its address alone, so the rest only keeps entries apart.
@@ -32,7 +35,7 @@ pub struct Row {
     pub(super) peer: Peer,
     pub(super) micros: i64,
     pub(super) action: String,
-    /// None for a peer event, or a family that MRT's readers do not know.
+    /// None for a peer event.
     pub(super) route: Option<Route>,
 }
 
@@ -55,7 +58,7 @@ fn other(value: &Value) -> Option<Other> {
 
 impl Row {
     /// The columns of `routes` that [`Self::of`] takes.
-    pub const COLUMNS: [&str; 31] = [
+    pub const COLUMNS: [&str; 37] = [
         "router",
         "instance",
         "rib",
@@ -87,6 +90,12 @@ impl Row {
         "ext_communities",
         "large_communities",
         "other_attributes",
+        "rd",
+        "rd_type",
+        "labels",
+        "nlri",
+        "nlri_detail",
+        "srv6_sid",
     ];
 
     pub fn of(values: &[Value]) -> Result<Self> {
@@ -122,15 +131,20 @@ impl Row {
             ext_communities,
             large_communities,
             other_attributes,
+            rd,
+            rd_type,
+            labels,
+            key,
+            nlri_detail,
+            srv6_sid,
         ] = <&[Value; Self::COLUMNS.len()]>::try_from(values)?;
-        // MRT's readers know only these families.
-        let is_known = |code: &u8| matches!(code, 1 | 2);
         let route = || {
-            Some(Route {
-                afi: number(afi).filter(is_known)?.into(),
-                safi: number(safi).filter(is_known)?,
-                prefix: parsed(prefix)?,
-                path_id: number(path_id),
+            let family = Family { afi: number(afi)?, safi: number(safi)? };
+            let parse = if family.is_plain_prefix() { community::parse_extended } else { communities::parse };
+            let extended = list(ext_communities, |text| parse(text.text()?)).unwrap_or_default();
+            let mut route = Route {
+                family,
+                nlri: Err(Omission::Ambiguous),
                 next_hop: parsed(next_hop),
                 next_hop_link_local: parsed(next_hop_link_local),
                 as_path: list(as_path, number),
@@ -145,10 +159,32 @@ impl Row {
                 otc: number(otc),
                 aigp: number(aigp),
                 communities: list(communities, parsed),
-                ext_communities: list(ext_communities, parsed),
+                has_lost_communities: extended.len() < ext_communities.items().len(),
+                ext_communities: extended,
                 large_communities: list(large_communities, parsed),
                 others: list(other_attributes, other),
-            })
+            };
+            let (prefix, path_id) = (parsed(prefix), number(path_id));
+            if family.is_plain_prefix() {
+                route.nlri = prefix.map(|own| vec![Nlri::of_prefix(own, path_id)]).ok_or(Omission::Ambiguous);
+                return Some(route);
+            }
+            let columns = nlri::Columns {
+                is_withdrawn: action.text() == Some("withdraw"),
+                path_id,
+                prefix,
+                rd: rd.text(),
+                rd_type: number(rd_type),
+                labels: list(labels, number).unwrap_or_default(),
+                key: key.text(),
+                detail: parsed(nlri_detail).unwrap_or_default(),
+                srv6_sid: parsed(srv6_sid),
+            };
+            route.nlri = columns.encode(&route);
+            if family.is_evpn() {
+                nlri::restore_esi_label(&columns, &mut route);
+            }
+            Some(route)
         };
         let row = || {
             let peer = Peer {

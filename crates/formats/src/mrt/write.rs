@@ -1,18 +1,24 @@
 //! A table as TABLE_DUMP_V2, or a span of changes as BGP4MP_ET (RFC 6396, RFC 8050).
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::io::Write;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{Ipv4Addr, Ipv6Addr};
 
 use anyhow::{Context, Result};
+use bmplake_wire::bgp::UPDATE;
 use jiff::Timestamp;
 
+use super::nlri::{Nlri, Omission};
 use super::record::{BGP4MP_ET, PEER_INDEX_TABLE, TABLE_DUMP_V2};
+use super::rewrite::{family_bytes, message};
 use super::route::{Route, octets, sized};
-use super::row::{Peer, Row};
+use super::row::Row;
+use super::totals::Totals;
 
 const RIB_IPV4_UNICAST: u16 = 2;
+const RIB_GENERIC: u16 = 6;
 const RIB_IPV4_UNICAST_ADDPATH: u16 = 8;
+const RIB_GENERIC_ADDPATH: u16 = 12;
 const MESSAGE_AS4: u16 = 4;
 const STATE_CHANGE_AS4: u16 = 5;
 const MESSAGE_AS4_ADDPATH: u16 = 9;
@@ -20,47 +26,23 @@ const IDLE: u8 = 1;
 const OPEN_CONFIRM: u8 = 5;
 const ESTABLISHED: u8 = 6;
 
-#[derive(Default)]
-struct Totals {
-    routes: u64,
-    left_out: u64,
-    lost_communities: u64,
-    views: BTreeSet<(String, String, String, Option<String>)>,
-    interfaces: BTreeMap<IpAddr, BTreeSet<u32>>,
+/// The route's NLRI, or none after counting why.
+fn nlri_of<'a>(route: &'a Route, totals: &mut Totals) -> &'a [Nlri] {
+    route.nlri.as_deref().inspect_err(|&&why| totals.left_out(route, why)).unwrap_or_default()
 }
 
-impl Totals {
-    fn count(&mut self, row: &Row, is_written: bool) {
-        *if is_written { &mut self.routes } else { &mut self.left_out } += 1;
-        self.lost_communities += u64::from(row.route.as_ref().is_some_and(Route::has_lost_communities));
-        let Peer { router, instance, rib, peer_rd, peer_interface, .. } = row.peer.clone();
-        self.interfaces.entry(row.peer.address()).or_default().extend(peer_interface);
-        self.views.extend(rib.filter(|_| is_written).map(|rib| (router, instance, rib, peer_rd)));
+/// A RIB record's subtype and NLRI, and the path identifier if it belongs in the entry (RFC 8050 section 4).
+fn rib_record(route: &Route, nlri: &Nlri) -> ((u16, Vec<u8>), Option<u32>) {
+    let (family, has_id) = (route.family, nlri.path_id.is_some());
+    if family.is_plain_prefix() {
+        let first = if has_id { RIB_IPV4_UNICAST_ADDPATH } else { RIB_IPV4_UNICAST };
+        return (
+            (first + 2 * (family.afi - 1) + u16::from(family.safi - 1), nlri.bytes.clone()),
+            nlri.path_id,
+        );
     }
-
-    fn summary(self) -> String {
-        let Self { routes, left_out, lost_communities, views, interfaces } = self;
-        for (address, _) in interfaces.iter().filter(|(_, indexes)| indexes.len() > 1) {
-            tracing::warn!("MRT cannot tell the peers at {address} on different interfaces apart");
-        }
-        if left_out > 0 {
-            tracing::warn!(
-                "left out {left_out} routes that are not IP unicast or multicast, or are too long for MRT"
-            );
-        }
-        if lost_communities > 0 {
-            tracing::warn!(
-                "{lost_communities} routes lost an extended community that belongs to another family"
-            );
-        }
-        if views.len() > 1 {
-            tracing::warn!(
-                "MRT cannot tell these {} tables apart; choose with --router, --instance, --view or --vrf",
-                views.len()
-            );
-        }
-        format!("{routes} routes")
-    }
+    let subtype = if has_id { RIB_GENERIC_ADDPATH } else { RIB_GENERIC };
+    ((subtype, [&family_bytes(family)[..], &nlri.with_path_id()].concat()), None)
 }
 
 fn record(out: &mut dyn Write, micros: i64, kind: u16, subtype: u16, body: &[u8]) -> Result<()> {
@@ -114,25 +96,24 @@ pub fn write_table(
     let (mut key, mut entries) = (Default::default(), Vec::new());
     for row in rows {
         let row = row?;
-        let encoded = row.route.as_ref().and_then(|route| Some((route, sized(&route.entry_attributes()?)?)));
-        totals.count(&row, encoded.is_some());
-        let Some((route, attributes)) = encoded else { continue };
-        let first = if route.path_id.is_some() { RIB_IPV4_UNICAST_ADDPATH } else { RIB_IPV4_UNICAST };
-        let own = (first + 2 * (route.afi - 1) + u16::from(route.safi - 1), route.nlri());
-        if own != key {
-            flush(&std::mem::replace(&mut key, own), &mut entries)?;
+        let Some(route) = &row.route else { continue };
+        let attributes = route.entry_attributes().and_then(|attributes| sized(&attributes));
+        for nlri in nlri_of(route, &mut totals) {
+            let (true, Some(attributes)) = (nlri.is_single, &attributes) else {
+                totals
+                    .left_out(route, if nlri.is_single { Omission::TooLong } else { Omission::Undelimited });
+                continue;
+            };
+            totals.written(&row.peer, route);
+            let (own, path_id) = rib_record(route, nlri);
+            if own != key {
+                flush(&std::mem::replace(&mut key, own), &mut entries)?;
+            }
+            let peer = peers.get(&row.peer).context("a route's peer is not in the index")?;
+            let path_id: Vec<u8> = path_id.into_iter().flat_map(u32::to_be_bytes).collect();
+            let originated = ((row.micros / 1_000_000) as u32).to_be_bytes();
+            entries.push([&peer.to_be_bytes()[..], &originated, &path_id, attributes].concat());
         }
-        let peer = peers.get(&row.peer).context("a route's peer is not in the index")?;
-        let path_id: Vec<u8> = route.path_id.into_iter().flat_map(u32::to_be_bytes).collect();
-        entries.push(
-            [
-                &peer.to_be_bytes()[..],
-                &((row.micros / 1_000_000) as u32).to_be_bytes(),
-                &path_id,
-                &attributes,
-            ]
-            .concat(),
-        );
     }
     flush(&key, &mut entries)?;
     Ok(totals.summary())
@@ -143,37 +124,33 @@ pub fn write_updates(rows: impl Iterator<Item = Result<Row>>, out: &mut dyn Writ
     let mut totals = Totals::default();
     for row in rows {
         let row = row?;
-        let (subtype, payload) = match &*row.action {
-            "up" => (STATE_CHANGE_AS4, vec![0, OPEN_CONFIRM, 0, ESTABLISHED]),
-            "down" => (STATE_CHANGE_AS4, vec![0, ESTABLISHED, 0, IDLE]),
-            action => {
-                let message = row.route.as_ref().and_then(|route| {
-                    let body = route.update(action == "withdraw")?;
-                    let length = u16::try_from(19 + body.len()).ok()?.to_be_bytes();
-                    let subtype = if route.path_id.is_some() { MESSAGE_AS4_ADDPATH } else { MESSAGE_AS4 };
-                    Some((subtype, [&[0xff; 16][..], &length, &[2], &body].concat()))
-                });
-                totals.count(&row, message.is_some());
-                let Some(message) = message else { continue };
-                message
+        match (&*row.action, &row.route) {
+            ("up", _) => peer_record(out, &row, STATE_CHANGE_AS4, &[0, OPEN_CONFIRM, 0, ESTABLISHED])?,
+            ("down", _) => peer_record(out, &row, STATE_CHANGE_AS4, &[0, ESTABLISHED, 0, IDLE])?,
+            (_, None) => {}
+            (action, Some(route)) => {
+                for nlri in nlri_of(route, &mut totals) {
+                    let body = route.update(nlri, action == "withdraw");
+                    let Some(message) = body.and_then(|body| message(UPDATE, &body)) else {
+                        totals.left_out(route, Omission::TooLong);
+                        continue;
+                    };
+                    totals.written(&row.peer, route);
+                    let subtype = if nlri.path_id.is_some() { MESSAGE_AS4_ADDPATH } else { MESSAGE_AS4 };
+                    peer_record(out, &row, subtype, &message)?;
+                }
             }
-        };
-        // The local AS, interface and address stay zero: routes do not carry them.
-        let address = row.peer.address();
-        let (afi, local) = if address.is_ipv4() {
-            (1, Ipv4Addr::UNSPECIFIED.into())
-        } else {
-            (2, Ipv6Addr::UNSPECIFIED.into())
-        };
-        let body = [
-            &row.peer.peer_asn.to_be_bytes()[..],
-            &[0; 7],
-            &[afi],
-            &octets(address),
-            &octets(local),
-            &payload,
-        ];
-        record(out, row.micros, BGP4MP_ET, subtype, &body.concat())?;
+        }
     }
     Ok(totals.summary())
+}
+
+/// The local AS, interface and address stay zero: routes do not carry them.
+fn peer_record(out: &mut dyn Write, row: &Row, subtype: u16, payload: &[u8]) -> Result<()> {
+    let address = row.peer.address();
+    let (afi, local) =
+        if address.is_ipv4() { (1, Ipv4Addr::UNSPECIFIED.into()) } else { (2, Ipv6Addr::UNSPECIFIED.into()) };
+    let body =
+        [&row.peer.peer_asn.to_be_bytes()[..], &[0; 7], &[afi], &octets(address), &octets(local), payload];
+    record(out, row.micros, BGP4MP_ET, subtype, &body.concat())
 }

@@ -15,7 +15,7 @@ mod update;
 
 pub use as_path::AsPath;
 pub use attributes::{Attribute, Attributes, Known, NextHop, category};
-pub use families::{Context, Description};
+pub use families::{Context, Description, FLOW_COMPONENTS};
 pub use message::{HEADER_BYTES, Message, NOTIFICATION, OPEN, UPDATE, message_name};
 pub use nlri::{Family, Layout, Nlri, NlriSummary, Prefix};
 pub use notification::Notification;

@@ -42,6 +42,11 @@ impl Family {
         self == Self { afi: 25, safi: 70 }
     }
 
+    /// Whether a field of its NLRI can be split into routes.
+    pub fn is_delimited(self) -> bool {
+        self.shape() != Shape::Unknown
+    }
+
     /// Whether an NLRI is an IP prefix and nothing else.
     #[inline]
     pub fn is_plain_prefix(self) -> bool {

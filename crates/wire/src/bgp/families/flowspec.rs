@@ -6,7 +6,8 @@ use super::description::{Context, Description, bytes, number};
 use crate::bgp::{Family, Prefix};
 use crate::{Reader, text};
 
-const COMPONENTS: [&str; 13] = [
+/// By type, from 1.
+pub const COMPONENTS: [&str; 13] = [
     "destination",
     "source",
     "protocol",
