@@ -46,6 +46,18 @@ fn mobile_routes_have_keys_without_their_tunnels() {
 }
 
 #[test]
+fn a_session_has_its_tunnel_whether_or_not_its_prefix_is_padded() {
+    // The first is as GoBGP 3.10 sends it. The second has an empty source, and so is just as long.
+    for value in ["18 c6336400 00003039 09 20 20000209", "18 c63364 00003039 09 20 20000209 00"] {
+        let route = &details(&[announcing("0001 55", &mobile(3, value), "")])[0];
+        assert_eq!(
+            json!([route["prefix"], route["teid"], route["qfi"], route["endpoint"]]),
+            json!(["198.51.100.0/24", 12345, 9, "32.0.2.9"])
+        );
+    }
+}
+
+#[test]
 fn an_unknown_or_malformed_mobile_route_spares_its_neighbours() {
     let routes = ["02 0001 01 aa", "01 0009 01 bb", &mobile(1, "81"), &mobile(1, "20 20010db8")].concat();
     assert_eq!(

@@ -25,6 +25,9 @@ pub(super) fn decode(
             let length = number(reader, 1).filter(|&bits| bits as usize <= 8 * width)? as u8;
             let prefix = Prefix::new(bytes(reader, usize::from(length).div_ceil(8))?, length, is_ipv4);
             route.key_field("prefix", text::string(|out| prefix.write(out)));
+            if kind == 3 {
+                skip_padding(reader, width - usize::from(length).div_ceil(8));
+            }
         }
         2 => route.key_field("address", address(bytes(reader, width)?)),
         _ => {
@@ -44,6 +47,18 @@ pub(super) fn decode(
     }
     // Later revisions let optional TLVs follow a session's route.
     (kind == 4 || reader.is_empty()).then_some(())
+}
+
+/// GoBGP 3.10 pads a session's prefix to a whole address. Only the lengths after it tell.
+fn skip_padding(reader: &mut Reader, length: usize) {
+    let fits = |tunnel: &[u8]| {
+        let mut addresses = Reader::new(tunnel.get(5..).unwrap_or_default());
+        sized_address(&mut addresses).is_some_and(|endpoint| !endpoint.is_empty())
+            && (addresses.is_empty() || sized_address(&mut addresses).is_some() && addresses.is_empty())
+    };
+    if !fits(reader.rest()) && reader.rest().get(length..).is_some_and(fits) {
+        bytes(reader, length);
+    }
 }
 
 fn read_tunnel(reader: &mut Reader, route: &mut Description) -> Option<()> {
