@@ -13,13 +13,14 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import delta, glass, haproxy, lake, needs, packages, prometheus, readers, routers
+from . import delta, families, glass, haproxy, lake, needs, packages, prometheus, readers, routers
 from .check import Check, Context, Failure
 
 CHECKS = {
     check.name: check
     for check in [
         routers.CHECK,
+        families.CHECK,
         haproxy.CHECK,
         prometheus.CHECK,
         lake.CHECK,

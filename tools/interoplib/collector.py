@@ -55,6 +55,12 @@ class Collector:
     def peers(self) -> list[Row]:
         return self._rows("peers", "--all-columns")
 
+    def no_errors(self) -> str:
+        messages = self.query("SELECT router, seq, error FROM messages")
+        if errors := [str(message) for message in messages if message["error"]]:
+            raise Failure("\n".join(errors))
+        return f"{len(messages)} messages"
+
     def _rows(self, *words: str) -> list[Row]:
         rows: list[Row] = json.loads(self.run(*words, "--format", "json"))
         return rows

@@ -63,7 +63,7 @@ def run(context: Context) -> None:
     # In the dump a prefix's second path replaces its first. There is no doubt until an identifier comes.
     lab.compare("restarted with two paths", siblings=2, paths=2, unnoticed=before[:1])
 
-    context.expect("every message was decoded", lab.no_errors)
+    context.expect("every message was decoded", lab.collector.no_errors)
     context.expect("fields equal tshark's", lambda: tshark.agrees(lab.collector, context.directory))
     lab.collector.stop()
 

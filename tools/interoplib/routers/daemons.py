@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..check import Context, wait_until
+from ..check import Context, Failure, wait_until
 from ..process import Daemon, free_port, output
 
 ASN = 64496
@@ -24,6 +24,14 @@ GOBGP_FAMILIES = {
     (1, 133): ("ipv4-flowspec", "ipv4-flowspec"),
     (2, 133): ("ipv6-flowspec", "ipv6-flowspec"),
     RTC: ("rtc", "rtc"),
+}
+# The names in its configuration of the families that only the check `families` uses.
+MORE_GOBGP_FAMILIES = {
+    (1, 73): "ipv4-srpolicy",
+    (2, 73): "ipv6-srpolicy",
+    (1, 85): "ipv4-mup",
+    (2, 85): "ipv6-mup",
+    (16388, 71): "ls",
 }
 # The families that FRR can monitor.
 FRR_FAMILIES = {
@@ -53,6 +61,7 @@ class Link:
     caller: Speaker
     listener: Speaker
     families: list[tuple[int, int]]
+    add_paths: bool = True
 
     def other(self, speaker: Speaker) -> Speaker:
         return self.listener if speaker is self.caller else self.caller
@@ -78,12 +87,16 @@ class Gobgp:
             settings["bmp-servers"] = [{"config": server | {"sys-name": me.name}}]
         config.write_text(json.dumps(settings))
         flags = ["--config-type=json", f"--api-hosts=127.0.0.1:{self._api}", "--pprof-disable"]
-        Daemon(context, me.name, "gobgpd", f"--config-file={config}", *flags)
+        # At this level the log has each UPDATE as JSON.
+        flags += ["--log-level=debug"]
+        self.log = Daemon(context, me.name, "gobgpd", f"--config-file={config}", *flags).log
         wait_until(lambda: self.run("global"))
 
     @staticmethod
     def _neighbor(me: Speaker, link: Link) -> dict[str, Any]:
         peer = link.other(me)
+        names = {family: own[0] for family, own in GOBGP_FAMILIES.items()} | MORE_GOBGP_FAMILIES
+        add_paths = {"add-paths": {"config": ADD_PATHS}} if link.add_paths else {}
         return {
             "config": {"neighbor-address": peer.address, "peer-as": ASN},
             "timers": {"config": {"connect-retry": 1, "idle-hold-time-after-reset": 1}},
@@ -95,8 +108,7 @@ class Gobgp:
                 }
             },
             "afi-safis": [
-                {"config": {"afi-safi-name": GOBGP_FAMILIES[family][0]}, "add-paths": {"config": ADD_PATHS}}
-                for family in link.families
+                {"config": {"afi-safi-name": names[family]}, **add_paths} for family in link.families
             ],
         }
 
@@ -105,6 +117,11 @@ class Gobgp:
 
     def show(self, command: str) -> Any:
         return json.loads(self.run(f"--json {command}"))
+
+    def require_established(self) -> None:
+        table = self.run("neighbor")
+        if not all("Establ" in line for line in table.splitlines()[1:]):
+            raise Failure(f"A BGP session is not up:\n{table}")
 
 
 class Frr:

@@ -53,10 +53,8 @@ class Lab:
         wait_until(self._established, PATIENCE)
 
     def _established(self) -> None:
-        for router in (self._gobgp, self._feeder):
-            table = router.run("neighbor")
-            if not all("Establ" in line for line in table.splitlines()[1:]):
-                raise Failure(f"A BGP session is not up:\n{table}")
+        self._gobgp.require_established()
+        self._feeder.require_established()
 
     def feed(self, commands: list[str]) -> None:
         for command in commands:
@@ -147,12 +145,6 @@ class Lab:
         theirs = gobgp_path_ids(self._gobgp, self._feeder_address)
         require_equal(_lines(ours, columns), _lines(theirs, columns), "gobgp")
         return f"{len(ours)} paths"
-
-    def no_errors(self) -> str:
-        messages = self.collector.query("SELECT router, seq, error FROM messages")
-        if errors := [str(message) for message in messages if message["error"]]:
-            raise Failure("\n".join(errors))
-        return f"{len(messages)} messages"
 
 
 def _by_view(router: str, rows: Iterable[Row], columns: list[str]) -> dict[View, list[str]]:

@@ -1,6 +1,8 @@
 """Compares the columns of `routes` with what tshark reads from the same bytes."""
 
 import json
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 from ..check import Failure, require_equal
@@ -48,19 +50,25 @@ MESSAGES = """
 """
 
 
+def read(messages: list[bytes], fields: Iterable[str], directory: Path) -> list[dict[str, list[str]]]:
+    """For each BMP message, the values of those of the fields that it has."""
+    dump, capture = directory / "messages.txt", directory / "messages.pcap"
+    dump.write_text("".join(f"0000 {message.hex(' ')}\n" for message in messages))
+    output("text2pcap", "-q", "-T", f"40000,{PORT}", dump, capture)
+    wanted = [f"-e{field}" for field in fields]
+    packets = json.loads(output("tshark", "-nr", capture, "-d", f"tcp.port=={PORT},bmp", "-Tjson", *wanted))
+    if len(packets) != len(messages):
+        raise Failure(f"tshark read {len(packets)} messages of {len(messages)}")
+    return [packet["_source"]["layers"] for packet in packets]
+
+
 def agrees(collector: Collector, directory: Path) -> str:
     rows = collector.query(MESSAGES)
-    dump, capture = directory / "messages.txt", directory / "messages.pcap"
-    dump.write_text("".join(f"0000 {bytes.fromhex(row['raw']).hex(' ')}\n" for row in rows))
-    output("text2pcap", "-q", "-T", f"40000,{PORT}", dump, capture)
-    wanted = [f"-e{field}" for fields in FIELDS.values() for field in fields]
-    packets = json.loads(output("tshark", "-nr", capture, "-d", f"tcp.port=={PORT},bmp", "-Tjson", *wanted))
-    if len(packets) != len(rows):
-        raise Failure(f"tshark read {len(packets)} messages of {len(rows)}")
+    packets = read([bytes.fromhex(row["raw"]) for row in rows], chain(*FIELDS.values()), directory)
 
     ours, theirs, seen = [], [], set()
-    for row, packet in zip(rows, packets, strict=True):
-        values, layers = _values(row), packet["_source"]["layers"]
+    for row, layers in zip(rows, packets, strict=True):
+        values = _values(row)
         for name, fields in FIELDS.items():
             where = "{router} message {seq}, {afi}/{safi}".format(**row)
             if found := [value for field in fields for value in layers.get(field, [])]:

@@ -51,13 +51,13 @@ class Peer:
         body = pack("!H", len(withdrawn)) + withdrawn + pack("!H", len(attributes)) + attributes + announced
         tlvs = [(INSTANCE_NAME, self.instance.encode())] if self.instance else []
         tlvs += [(RX_PEER, b"\2" + ip_address(rx_peer).packed)] if rx_peer else []
-        tlvs += [(4, _bgp(2, body))]
+        tlvs += [(4, bgp(2, body))]
         return self._message(0, b"".join(pack("!HHH", kind, len(value), 0) + value for kind, value in tlvs))
 
     def _open(self, asn: int, bgp_id: str) -> bytes:
         capabilities = pack("!BBI", 65, 4, asn) + (pack("!BBHBB", 69, 4, 1, 1, 3) if self.add_path else b"")
         parameters = bytes([len(capabilities) + 2, 2, len(capabilities)]) + capabilities
-        return _bgp(1, pack("!BHH", 4, asn, 90) + ip_address(bgp_id).packed + parameters)
+        return bgp(1, pack("!BHH", 4, asn, 90) + ip_address(bgp_id).packed + parameters)
 
     def _name(self) -> bytes:
         return (
@@ -75,7 +75,7 @@ def _address(text: str) -> bytes:
     return ip_address(text).packed.rjust(16, b"\0")
 
 
-def _bgp(kind: int, body: bytes) -> bytes:
+def bgp(kind: int, body: bytes) -> bytes:
     return b"\xff" * 16 + pack("!HB", 19 + len(body), kind) + body
 
 
