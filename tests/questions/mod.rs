@@ -1,5 +1,6 @@
 //! Tables at a time, and the commands and macros built on them.
 
+mod backbone;
 mod commands;
 mod cookbook;
 mod filters;
