@@ -165,3 +165,15 @@ fn unknown_malformed_and_repeated_tlvs_are_kept_and_spare_their_neighbours() {
         ])
     );
 }
+
+#[test]
+fn a_huge_path_is_not_decoded_for_each_of_very_many_routes() {
+    let path = attribute(23, &tunnel(&[typed(15, "0a 00"), wide(130, &"61".repeat(30_000))]));
+    let policies: String = (0..100).map(|n| format!("60 {n:08x} 00000064 c0000201")).collect();
+    assert_eq!(
+        archived(&[announcing("0001 49", &policies, &path)]).rows(
+            "SELECT count(DISTINCT nlri) AS routes, count(nlri_detail->>'priority') AS decoded FROM routes"
+        ),
+        json!([[100, 8]])
+    );
+}

@@ -1,9 +1,14 @@
 //! An NLRI as a key and fields, and the steps that several families share in decoding one.
 
+use std::cell::Cell;
+
 use serde_json::{Map, Value};
 
 use crate::bgp::{Attributes, Prefix, community};
 use crate::{Reader, text};
+
+/// Each NLRI repeats its attribute's fields, so one UPDATE with thousands of both would take gigabytes.
+const MAX_DECODED_BYTES: usize = 256 << 10;
 
 /// What an NLRI's decoding depends on besides its bytes.
 #[derive(Clone, Debug, Default)]
@@ -14,6 +19,7 @@ pub struct Context {
     pub(super) actions: Vec<String>,
     /// Those without a column of their own, by their codes.
     others: Vec<(u8, Vec<u8>)>,
+    decoded_bytes: Cell<usize>,
 }
 
 impl Context {
@@ -25,12 +31,15 @@ impl Context {
             has_vnis: communities.iter().any(|bytes| matches!(bytes, [0x03, 0x0c, .., 0, 8 | 9 | 12 | 19])),
             actions: actions.map(|bytes| text::string(|out| community::extended(out, bytes))).collect(),
             others: attributes.others().map(|own| (own.code, own.value.rest().into())).collect(),
+            decoded_bytes: Cell::new(0),
         }
     }
 
-    /// The first attribute of this type. A withdrawal has none.
+    /// The first attribute of this type. A withdrawal has none, nor has an NLRI past [`MAX_DECODED_BYTES`].
     pub(super) fn attribute(&self, code: u8) -> Option<&[u8]> {
-        self.others.iter().find(|own| own.0 == code).map(|own| &*own.1)
+        let value = &*self.others.iter().find(|own| own.0 == code)?.1;
+        self.decoded_bytes.set(self.decoded_bytes.get() + value.len());
+        (self.decoded_bytes.get() <= MAX_DECODED_BYTES).then_some(value)
     }
 }
 
