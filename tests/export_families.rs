@@ -148,10 +148,12 @@ fn every_family_is_written_as_it_was_sent_and_is_imported_again() {
 #[test]
 fn exported_withdrawals_remove_their_routes() {
     let messages = cases().into_iter().flat_map(|case| [case.announcement(""), case.withdrawal()]);
-    let archive = archived(&Vec::from_iter(messages));
-    let copy = imported(&export(&archive, UPDATES).0);
-    assert_eq!(routes(&copy, "routes"), routes(&archive, "routes"));
-    assert_eq!(copy.row("SELECT count(*) AS routes FROM rib")["routes"], 0);
+    let messages = Vec::from_iter(messages);
+    for archive in [archived(&messages), without_raw_bytes(&messages, "")] {
+        let copy = imported(&export(&archive, UPDATES).0);
+        assert_eq!(routes(&copy, "routes"), routes(&archive, "routes"));
+        assert_eq!(copy.row("SELECT count(*) AS routes FROM rib")["routes"], 0);
+    }
 }
 
 #[test]
@@ -171,19 +173,59 @@ fn a_generic_record_has_its_path_identifier_in_the_nlri() {
     }
 }
 
-#[test]
-fn a_table_has_every_family_after_retention() {
-    let (archive, start, cases) = (Archive::new(), time("2025-03-01T10:00:00Z"), cases());
+/// An archive of these messages, whose raw bytes retention has removed. `config` may remove more.
+fn without_raw_bytes(messages: &[Vec<u8>], config: &str) -> Archive {
+    let (archive, start) = (Archive::new(), time("2025-03-01T10:00:00Z"));
     let mut session = archive.past("edge1", start);
-    session.send(start, &Vec::from_iter(cases.iter().flat_map(|case| case.announcement(""))));
+    session.send(start, &messages.concat());
     for day in 1..4 {
-        session.send(start + day * DAY, &monitor(&Peer::default(), &announce(PREFIX))).flush();
+        session.send(start + day * DAY, &peer_up(&Peer::new("192.0.2.2", 64501))).flush();
     }
-    let config = archive.beside("r.toml", "retention.age = '1d'\nretention.raw_age = '1d'");
+    let config = archive.beside("r.toml", format!("retention.raw_age = '1d'\n{config}"));
     archive.command("compact").arg("--config").arg(config).succeeds();
     assert_eq!(archive.row("SELECT count(raw) AS kept FROM messages")["kept"], 0);
-    let table = export(&archive, &[]).0;
-    cases.iter().for_each(|case| assert_has(&table, &format!("{} {} 0001 0000", case.family, case.nlri)));
+    archive
+}
+
+#[test]
+fn a_table_has_every_family_after_retention() {
+    let cases = cases();
+    let messages = Vec::from_iter(cases.iter().map(|case| case.announcement("")));
+    let table = export(&without_raw_bytes(&messages, "retention.age = '1d'"), &[]).0;
+    for Case { family, next_hop, nlri, attributes } in &cases {
+        assert_has(&table, &format!("{family} {nlri} 0001 0000"));
+        assert_has(&table, &format!("{PATH} 800e {} {attributes}", sized(next_hop)));
+    }
+}
+
+#[test]
+fn bits_that_no_column_has_come_from_the_raw_message() {
+    let case = |family, nlri: &str| Case {
+        family,
+        next_hop: sized(HOP),
+        nlri: nlri.into(),
+        // A colour with flags, and a small AS in four bytes.
+        attributes: "c010 10 030b400000000064 02020000fde80001".into(),
+    };
+    let cases = [
+        case("0001 04", "30 00010f c63364  30 000113 cb0071"),
+        case("0019 46", &format!("01 19 {RD} {ESI} 00000007 002714")),
+        case("0001 85", "04 05 91 0050"),
+        case("0001 84", "30 0000fde8 0202"),
+    ];
+    // The withdrawal moves the other routes' positions.
+    let first = attribute(15, "0002 01 20 20010db8")
+        + &attribute(14, &format!("0001 04 04 {HOP} 00 30 000125 c00002"));
+    let messages =
+        cases.iter().map(|case| case.announcement("")).chain([monitor_hex(&Peer::default(), &first, "")]);
+    let archive = archived(&Vec::from_iter(messages));
+    for file in [export(&archive, &[]).0, export(&archive, UPDATES).0] {
+        let labelled = ["30 00010f c63364", "30 000113 cb0071", "30 000125 c00002", &cases[0].attributes];
+        labelled
+            .into_iter()
+            .chain(cases[1..].iter().map(|case| &*case.nlri))
+            .for_each(|own| assert_has(&file, own));
+    }
 }
 
 #[test]
@@ -195,7 +237,7 @@ fn what_cannot_be_written_is_counted_by_family_and_reason() {
         attributes: String::new(),
     };
     let cases = [case("0001 f1", "aabb"), case("0001 f1", "ccdd"), case("0001 84", "30 0000fde8 0202")];
-    let archive = archived(&cases.map(|case| case.announcement("")));
+    let archive = without_raw_bytes(&cases.map(|case| case.announcement("")), "");
     let log = export(&archive, &[]).1;
     assert!(log.contains("left out 2 routes of AFI 1 SAFI 241: a table dump needs single routes"), "{log}");
     assert!(log.contains("left out 1 routes of AFI 1 SAFI 132: their rows do not determine"), "{log}");

@@ -19,6 +19,7 @@ use crate::relation::{Emit, Relation, Request, TABLES, table_fields};
 use crate::relations::{Routes, TableRows};
 use crate::scope::{Page, Scope};
 use crate::select::Select;
+use crate::sent_bytes::WithSentBytes;
 use crate::terms::{Condition, Term, order};
 
 /// What keeps the entries of an MRT peer index apart.
@@ -99,7 +100,11 @@ impl Export {
         let order = order(&format!(
             "-action afi safi rd rd_type nlri prefix_addr prefix_len has_no_path_id {MRT_PEER} path_id"
         ));
-        self.answer(Select::new(Indexed(Routes::new(None, self.scope.at)), "", order), &self.scope, columns)
+        self.answer(
+            Select::new(self.with_sent_bytes(Indexed(Routes::new(None, self.scope.at))), "", order),
+            &self.scope,
+            columns,
+        )
     }
 
     /// These columns of the routes and the peer events from `since` on, in order of time. An event is its `action`.
@@ -108,8 +113,16 @@ impl Export {
         let [routes, peers] =
             [Table::Routes, Table::Peers].map(|table| TableRows { table, times: times.clone() });
         let updates = Updates { routes, peers, view: self.scope.view.clone(), vrf: self.scope.vrf.clone() };
-        let select = Select::new(updates, "", order("received_at session_id seq is_announcement nlri_index"));
+        let select = Select::new(
+            self.with_sent_bytes(updates),
+            "",
+            order("received_at session_id seq is_announcement nlri_index"),
+        );
         self.answer(select, &Scope { view: None, vrf: None, ..self.scope.clone() }, columns)
+    }
+
+    fn with_sent_bytes<R>(&self, routes: R) -> WithSentBytes<R> {
+        WithSentBytes { routes, engine: self.engine.clone() }
     }
 
     fn answer(&self, select: Select, scope: &Scope, columns: &[&str]) -> Result<Answer> {

@@ -32,6 +32,7 @@ mod scope;
 mod scratch;
 mod search;
 mod select;
+mod sent_bytes;
 mod sorter;
 mod sql;
 mod terms;

@@ -1,10 +1,19 @@
 //! The extended communities of EVPN, VPLS and flow specification, from their text. Reserved bits are zero.
 
+use bmplake_tables::Value;
 use bmplake_wire::bgp::community;
+use bmplake_wire::text;
 
 /// These, and those of unicast routes.
 pub(super) fn parse(text: &str) -> Option<[u8; 8]> {
     community::parse_extended(text).or_else(|| parse_special(text))
+}
+
+/// The attribute's communities, if they are those of `texts`. They then have the bits that the texts lack.
+pub(super) fn matching(attribute: &[u8], texts: &[Value]) -> Option<Vec<[u8; 8]>> {
+    let (all, []) = attribute.as_chunks() else { return None };
+    let spelled = all.iter().map(|bytes| Value::from(text::string(|out| community::extended(out, bytes))));
+    spelled.eq(texts.iter().cloned()).then(|| all.into())
 }
 
 fn parse_special(text: &str) -> Option<[u8; 8]> {

@@ -3,9 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr};
 
 use bmplake_wire::bgp::Family;
-
-use super::nlri::{Nlri, Omission};
-use super::rewrite::family_bytes;
+use bmplake_wire::encode;
 
 const WELL_KNOWN: u8 = 0x40;
 const OPTIONAL: u8 = 0x80;
@@ -14,7 +12,6 @@ const EXTENDED_LENGTH: u8 = 0x10;
 
 pub(super) struct Route {
     pub(super) family: Family,
-    pub(super) nlri: Result<Vec<Nlri>, Omission>,
     pub(super) next_hop: Option<IpAddr>,
     pub(super) next_hop_link_local: Option<IpAddr>,
     pub(super) as_path: Option<Vec<u32>>,
@@ -94,8 +91,8 @@ impl Route {
     }
 
     /// The body of an UPDATE.
-    pub(super) fn update(&self, nlri: &Nlri, is_withdrawn: bool) -> Option<Vec<u8>> {
-        let (nlri, family) = (nlri.with_path_id(), family_bytes(self.family).to_vec());
+    pub(super) fn update(&self, nlri: Vec<u8>, is_withdrawn: bool) -> Option<Vec<u8>> {
+        let family = encode::Family(self.family.afi, self.family.safi).encode().to_vec();
         let (withdrawn, attributes, announced) = match (is_withdrawn, self.is_classic()) {
             (true, true) => (nlri, Vec::new(), Vec::new()),
             (true, false) => (Vec::new(), attribute(OPTIONAL, 15, &[family, nlri].concat())?, Vec::new()),

@@ -36,7 +36,7 @@ pub struct Row {
     pub(super) micros: i64,
     pub(super) action: String,
     /// None for a peer event.
-    pub(super) route: Option<Route>,
+    pub(super) route: Option<(Route, Result<Vec<Nlri>, Omission>)>,
 }
 
 fn number<T: TryFrom<i64>>(value: &Value) -> Option<T> {
@@ -57,8 +57,8 @@ fn other(value: &Value) -> Option<Other> {
 }
 
 impl Row {
-    /// The columns of `routes` that [`Self::of`] takes.
-    pub const COLUMNS: [&str; 37] = [
+    /// The columns that [`Self::of`] takes: those of `routes`, and two with the bytes that were sent.
+    pub const COLUMNS: [&str; 39] = [
         "router",
         "instance",
         "rib",
@@ -96,6 +96,8 @@ impl Row {
         "nlri",
         "nlri_detail",
         "srv6_sid",
+        "sent_nlri",
+        "sent_ext_communities",
     ];
 
     pub fn of(values: &[Value]) -> Result<Self> {
@@ -137,6 +139,8 @@ impl Row {
             key,
             nlri_detail,
             srv6_sid,
+            sent_nlri,
+            sent_ext_communities,
         ] = <&[Value; Self::COLUMNS.len()]>::try_from(values)?;
         let route = || {
             let family = Family { afi: number(afi)?, safi: number(safi)? };
@@ -144,7 +148,6 @@ impl Row {
             let extended = list(ext_communities, |text| parse(text.text()?)).unwrap_or_default();
             let mut route = Route {
                 family,
-                nlri: Err(Omission::Ambiguous),
                 next_hop: parsed(next_hop),
                 next_hop_link_local: parsed(next_hop_link_local),
                 as_path: list(as_path, number),
@@ -166,8 +169,8 @@ impl Row {
             };
             let (prefix, path_id) = (parsed(prefix), number(path_id));
             if family.is_plain_prefix() {
-                route.nlri = prefix.map(|own| vec![Nlri::of_prefix(own, path_id)]).ok_or(Omission::Ambiguous);
-                return Some(route);
+                let nlri = prefix.map(|own| vec![Nlri::of_prefix(own, path_id)]).ok_or(Omission::Ambiguous);
+                return Some((route, nlri));
             }
             let columns = nlri::Columns {
                 is_withdrawn: action.text() == Some("withdraw"),
@@ -178,13 +181,19 @@ impl Row {
                 labels: list(labels, number).unwrap_or_default(),
                 key: key.text(),
                 detail: parsed(nlri_detail).unwrap_or_default(),
+                sent: sent_nlri.bytes(),
                 srv6_sid: parsed(srv6_sid),
             };
-            route.nlri = columns.encode(&route);
-            if family.is_evpn() {
-                nlri::restore_esi_label(&columns, &mut route);
+            match sent_ext_communities
+                .bytes()
+                .and_then(|own| communities::matching(own, ext_communities.items()))
+            {
+                Some(sent) => route.ext_communities = sent,
+                None if family.is_evpn() => nlri::restore_esi_label(&columns, &mut route),
+                None => {}
             }
-            Some(route)
+            let nlri = columns.encode(&route);
+            Some((route, nlri))
         };
         let row = || {
             let peer = Peer {

@@ -27,8 +27,8 @@ const OPEN_CONFIRM: u8 = 5;
 const ESTABLISHED: u8 = 6;
 
 /// The route's NLRI, or none after counting why.
-fn nlri_of<'a>(route: &'a Route, totals: &mut Totals) -> &'a [Nlri] {
-    route.nlri.as_deref().inspect_err(|&&why| totals.left_out(route, why)).unwrap_or_default()
+fn nlri_of<'a>((route, nlri): &'a (Route, Result<Vec<Nlri>, Omission>), totals: &mut Totals) -> &'a [Nlri] {
+    nlri.as_deref().inspect_err(|&&why| totals.left_out(route, why)).unwrap_or_default()
 }
 
 /// A RIB record's subtype and NLRI, and the path identifier if it belongs in the entry (RFC 8050 section 4).
@@ -96,9 +96,9 @@ pub fn write_table(
     let (mut key, mut entries) = (Default::default(), Vec::new());
     for row in rows {
         let row = row?;
-        let Some(route) = &row.route else { continue };
+        let Some(own @ (route, _)) = &row.route else { continue };
         let attributes = route.entry_attributes().and_then(|attributes| sized(&attributes));
-        for nlri in nlri_of(route, &mut totals) {
+        for nlri in nlri_of(own, &mut totals) {
             let (true, Some(attributes)) = (nlri.is_single, &attributes) else {
                 totals
                     .left_out(route, if nlri.is_single { Omission::TooLong } else { Omission::Undelimited });
@@ -128,9 +128,9 @@ pub fn write_updates(rows: impl Iterator<Item = Result<Row>>, out: &mut dyn Writ
             ("up", _) => peer_record(out, &row, STATE_CHANGE_AS4, &[0, OPEN_CONFIRM, 0, ESTABLISHED])?,
             ("down", _) => peer_record(out, &row, STATE_CHANGE_AS4, &[0, ESTABLISHED, 0, IDLE])?,
             (_, None) => {}
-            (action, Some(route)) => {
-                for nlri in nlri_of(route, &mut totals) {
-                    let body = route.update(nlri, action == "withdraw");
+            (action, Some(own @ (route, _))) => {
+                for nlri in nlri_of(own, &mut totals) {
+                    let body = route.update(nlri.with_path_id(), action == "withdraw");
                     let Some(message) = body.and_then(|body| message(UPDATE, &body)) else {
                         totals.left_out(route, Omission::TooLong);
                         continue;

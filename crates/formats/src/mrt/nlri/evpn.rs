@@ -3,7 +3,7 @@
 use bmplake_wire::bgp::{Attributes, ServiceSid};
 
 use super::super::route::{Route, attribute, octets};
-use super::{Columns, label_field, unhex};
+use super::columns::{Columns, label_field, unhex};
 
 const PREFIX_SID: u8 = 40;
 

@@ -4,7 +4,7 @@ use std::net::Ipv6Addr;
 
 use bmplake_wire::bgp::{FLOW_COMPONENTS, Family};
 
-use super::{Columns, prefix_bytes};
+use super::columns::{Columns, prefix_bytes};
 
 const END_OF_LIST: u8 = 0x80;
 const AND: u8 = 0x40;

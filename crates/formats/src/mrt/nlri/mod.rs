@@ -1,5 +1,6 @@
-//! The NLRI of a row that is no plain prefix. It is taken from the row's hex, or else encoded again from its fields.
+//! The NLRI of a row that is no plain prefix. It is the row's hex, the bytes that were sent, or else its fields encoded.
 
+mod columns;
 mod evpn;
 mod flowspec;
 
@@ -7,9 +8,11 @@ use std::fmt;
 use std::net::Ipv4Addr;
 
 use bmplake_wire::bgp::{Context, Description, Layout, Prefix};
+use bmplake_wire::text;
 use ipnet::IpNet;
-use serde_json::Value as Json;
 
+pub(super) use self::columns::Columns;
+use self::columns::{label_field, prefix_bytes, unhex};
 pub(super) use self::evpn::restore_esi_label;
 use super::communities;
 use super::route::{Route, octets, sized};
@@ -31,7 +34,7 @@ impl fmt::Display for Omission {
         formatter.write_str(match self {
             Self::TooLong => "they are too long for MRT",
             Self::Undelimited => "a table dump needs single routes, and bmplake cannot split this NLRI",
-            Self::NoRdType => "their rows lack the distinguisher's type, which `bmplake rebuild` adds",
+            Self::NoRdType => "their old rows lack the distinguisher's type, and their raw bytes are gone",
             Self::Ambiguous => "their rows do not determine the NLRI's bytes",
         })
     }
@@ -56,19 +59,6 @@ impl Nlri {
     }
 }
 
-/// What a row says of its NLRI.
-pub(super) struct Columns<'a> {
-    pub(super) is_withdrawn: bool,
-    pub(super) path_id: Option<u32>,
-    pub(super) prefix: Option<IpNet>,
-    pub(super) rd: Option<&'a str>,
-    pub(super) rd_type: Option<u16>,
-    pub(super) labels: Vec<u32>,
-    pub(super) key: Option<&'a str>,
-    pub(super) detail: Json,
-    pub(super) srv6_sid: Option<std::net::Ipv6Addr>,
-}
-
 impl Columns<'_> {
     /// There are several only for a row that an old release wrote for a whole field.
     pub(super) fn encode(&self, route: &Route) -> Result<Vec<Nlri>, Omission> {
@@ -83,11 +73,14 @@ impl Columns<'_> {
                 return split(layout, &field).ok_or(Omission::Ambiguous);
             }
             (_, Some(bytes)) => bytes,
-            _ => {
-                let rd = self.rd.map(|text| distinguisher(text, self.rd_type)).transpose()?;
-                let bytes = self.encode_fields(route, rd.as_ref().map_or(&[], |rd| rd));
-                bytes.filter(|bytes| self.is_read_from(layout, bytes, rd)).ok_or(Omission::Ambiguous)?
-            }
+            _ => match self.sent.filter(|bytes| self.is_read_from(layout, bytes)) {
+                Some(bytes) => bytes.into(),
+                None => {
+                    let rd = self.rd.map(|text| distinguisher(text, self.rd_type)).transpose()?;
+                    let bytes = self.encode_fields(route, rd.as_ref().map_or(&[], |rd| rd));
+                    bytes.filter(|bytes| self.is_read_from(layout, bytes)).ok_or(Omission::Ambiguous)?
+                }
+            },
         };
         Ok(vec![Nlri { path_id, bytes, is_single: true }])
     }
@@ -104,16 +97,16 @@ impl Columns<'_> {
     }
 
     /// Whether the bytes decode to this route, so that a mistake leaves a route out and never writes another.
-    fn is_read_from(&self, layout: Layout, bytes: &[u8], rd: Option<[u8; 8]>) -> bool {
-        let Some(nlri) = layout.routes(bytes, bytes.len()).next() else { return false };
-        let prefix = |own: IpNet| Prefix::new(&octets(own.addr()), own.prefix_len(), own.addr().is_ipv4());
-        match self.key {
-            Some(key) => Description::of(layout, nlri.other, &Context::default()).key == key,
-            None => {
-                (nlri.rd.copied(), nlri.prefix) == (rd, self.prefix.map(prefix))
-                    && nlri.label_values().eq(self.labels.iter().copied())
-            }
+    fn is_read_from(&self, layout: Layout, bytes: &[u8]) -> bool {
+        let is_one = layout.summarize(bytes).is_some_and(|summary| summary.routes == 1);
+        let Some(nlri) = layout.routes(bytes, bytes.len()).next().filter(|_| is_one) else { return false };
+        if let Some(key) = self.key {
+            return Description::of(layout, nlri.other, &Context::default()).key == key;
         }
+        let prefix = |own: IpNet| Prefix::new(&octets(own.addr()), own.prefix_len(), own.addr().is_ipv4());
+        let rd = nlri.rd.map(|rd| text::string(|out| text::route_distinguisher(out, rd)));
+        (rd.as_deref(), nlri.prefix) == (self.rd, self.prefix.map(prefix))
+            && nlri.label_values().eq(self.labels.iter().copied())
     }
 
     /// RFC 8277 section 2, RFC 4364 section 4.3.4.
@@ -149,23 +142,6 @@ impl Columns<'_> {
             whole.extend(communities::parse(target)?);
         }
         Some([&[bits], whole.get(..bits.div_ceil(8).into())?].concat())
-    }
-
-    /// The 24 bits of a VNI, or of a label with its bottom-of-stack bit. Zero stands for no label.
-    fn whole_label(&self, label: u32) -> u32 {
-        if self.detail.get("vnis").is_some() { label } else { label << 4 | u32::from(label > 0) }
-    }
-
-    fn text(&self, name: &str) -> Option<&str> {
-        self.detail.get(name)?.as_str()
-    }
-
-    fn number(&self, name: &str, width: usize) -> Option<Vec<u8>> {
-        Some(self.detail.get(name)?.as_u64()?.to_be_bytes()[8 - width..].into())
-    }
-
-    fn address(&self, name: &str) -> Option<Vec<u8>> {
-        self.text(name)?.parse().ok().map(octets)
     }
 }
 
@@ -204,20 +180,4 @@ fn distinguisher(text: &str, kind: Option<u16>) -> Result<[u8; 8], Omission> {
     };
     let administrator = u64::from(administrator) << if kind == 0 { 32 } else { 16 };
     Ok((u64::from(kind) << 48 | administrator | u64::from(number)).to_be_bytes())
-}
-
-fn prefix_bytes(prefix: IpNet) -> Vec<u8> {
-    let length = prefix.prefix_len();
-    [&[length], &octets(prefix.addr())[..length.div_ceil(8).into()]].concat()
-}
-
-fn label_field(bits: u32) -> [u8; 3] {
-    let [_, field @ ..] = bits.to_be_bytes();
-    field
-}
-
-fn unhex(text: &str) -> Option<Vec<u8>> {
-    let (pairs, []) = text.as_bytes().as_chunks::<2>() else { return None };
-    let digit = |byte: u8| char::from(byte).to_digit(16);
-    pairs.iter().map(|&[high, low]| Some((digit(high)? << 4 | digit(low)?) as u8)).collect()
 }
