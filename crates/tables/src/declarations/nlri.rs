@@ -24,6 +24,8 @@ struct Detail<'a> {
     nlri: Nlri<'a>,
     /// For families that are not IP prefixes.
     described: Option<Box<Description>>,
+    /// Its fields, which take far less memory as text.
+    json: Option<String>,
 }
 
 fn described<'d>(detail: &'d Option<Detail>) -> Option<&'d Description> {
@@ -108,7 +110,7 @@ impl<'a> Rows<'a> {
         }
         let mut context = None;
         for nlri in routes_of(input, run) {
-            let described = non_empty(nlri.other).map(|bytes| {
+            let mut described = non_empty(nlri.other).map(|bytes| {
                 let context = context.get_or_insert_with(|| {
                     Context::new(
                         run.layout.withdrawn,
@@ -118,7 +120,9 @@ impl<'a> Rows<'a> {
                 Box::new(Description::of(run.layout, bytes, context))
             });
             self.push_prefix(nlri.prefix.or_else(|| described.as_ref()?.prefix));
-            self.details.push(Some(Detail { nlri: Nlri { prefix: None, ..nlri }, described }), 1);
+            let fields = described.as_mut().map(|own| std::mem::take(&mut own.fields));
+            let json = fields.filter(|own| !own.is_empty()).and_then(|own| serde_json::to_string(&own).ok());
+            self.details.push(Some(Detail { nlri: Nlri { prefix: None, ..nlri }, described, json }), 1);
         }
     }
 
@@ -156,7 +160,7 @@ impl<'a> Rows<'a> {
             Some(&*described(detail)?.key).filter(|key| !key.is_empty())
         });
         out.add("nlri_detail", TEXT, "Its fields, as JSON.", details, |detail| {
-            serde_json::to_string(Some(&described(detail)?.fields).filter(|fields| !fields.is_empty())?).ok()
+            detail.as_ref()?.json.as_deref()
         });
         let types = details.entries.iter().map(|detail| rd(detail).map(rd_type)).collect();
         self.details.with_entries(types)

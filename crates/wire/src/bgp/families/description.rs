@@ -39,7 +39,11 @@ impl Context {
     pub(super) fn attribute(&self, code: u8) -> Option<&[u8]> {
         let value = &*self.others.iter().find(|own| own.0 == code)?.1;
         self.decoded_bytes.set(self.decoded_bytes.get() + value.len());
-        (self.decoded_bytes.get() <= MAX_DECODED_BYTES).then_some(value)
+        (!self.withholds_attributes()).then_some(value)
+    }
+
+    pub(super) fn withholds_attributes(&self) -> bool {
+        self.decoded_bytes.get() > MAX_DECODED_BYTES
     }
 }
 

@@ -37,7 +37,7 @@ impl Description {
             (1 | 2, 133 | 134, _) => (flowspec::decode(family, nlri, context, &mut this), None),
             (1, 132, &[bits, ref body @ ..]) => (route_target::decode(bits, body, &mut this), None),
             (25, 65, [_, _, body @ ..]) => (vpls::decode(body, context, &mut this), None),
-            (1 | 2, 73, [_, body @ ..]) => (sr_policy::decode(body, context, &mut this), None),
+            (1 | 2, 73, [96 | 192, body @ ..]) => (sr_policy::decode(body, context, &mut this), None),
             (1 | 2, 5, &[kind, _, ref body @ ..]) => {
                 (mvpn::decode(kind, body, context, &mut this), Some(kind.into()))
             }
@@ -57,6 +57,9 @@ impl Description {
             this = Self { rd: this.rd.filter(|_| !layout.has_old_keys), ..Self::in_hex(nlri) };
             this.fields.extend(route_type.map(|kind: u16| ("route_type".into(), kind.into())));
         } else if was_hex {
+            if context.withholds_attributes() {
+                this.field("attribute_left_out", true);
+            }
             this.field("hex", text::string(|out| text::hex(out, nlri)));
         }
         this
