@@ -257,3 +257,17 @@ fn bgpdump_finds_the_unicast_routes_among_the_others() {
         assert_eq!(prefixes, [PREFIX, "2001:db8::/32"], "{lines}");
     }
 }
+
+#[test]
+fn unicast_routes_come_first_and_can_be_exported_alone() {
+    let unicast = [announce(PREFIX), announce("2001:db8::/32")].map(|own| monitor(&Peer::default(), &own));
+    let (archive, start) = (Archive::new(), time("2025-03-01T10:00:00Z"));
+    let messages = Vec::from_iter(cases().iter().map(|case| case.announcement("")).chain(unicast));
+    let mut session = archive.past("edge1", start);
+    session.send(start, &messages.concat()).send(start + DAY, &initiation("edge1")).flush();
+    let at = ["--at", "2025-03-01T12:00Z"];
+    let (alone, log) = export(&archive, &[&at[..], &["--unicast-only"]].concat());
+    assert!(log.contains("exported 2 routes"), "{log}");
+    assert!(export(&archive, &at).0.starts_with(&alone));
+    assert!(export(&archive, &[UPDATES, &["--unicast-only"]].concat()).1.contains("exported 2 routes"));
+}

@@ -38,6 +38,7 @@ pub struct Export {
     pub engine: Engine,
     pub scope: Scope,
     pub session: Option<String>,
+    pub is_unicast_only: bool,
 }
 
 impl Export {
@@ -96,9 +97,11 @@ impl Export {
     }
 
     /// These columns of `routes`: a row with the action `index` for each peer, and then the routes by family and key.
+    ///
+    /// Unicast and multicast come first, as some readers stop at a family that they do not know.
     pub fn table(&self, columns: &[&str]) -> Result<Answer> {
         let order = order(&format!(
-            "-action afi safi rd rd_type nlri prefix_addr prefix_len has_no_path_id {MRT_PEER} path_id"
+            "-action is_other_safi afi safi rd rd_type nlri prefix_addr prefix_len has_no_path_id {MRT_PEER} path_id"
         ));
         self.answer(
             Select::new(self.with_sent_bytes(Indexed(Routes::new(None, self.scope.at))), "", order),
@@ -121,7 +124,8 @@ impl Export {
         self.answer(select, &Scope { view: None, vrf: None, ..self.scope.clone() }, columns)
     }
 
-    fn with_sent_bytes<R>(&self, routes: R) -> WithSentBytes<R> {
+    fn with_sent_bytes<R>(&self, routes: R) -> WithSentBytes<Families<R>> {
+        let routes = Families { routes, is_unicast_only: self.is_unicast_only };
         WithSentBytes { routes, engine: self.engine.clone() }
     }
 
@@ -136,6 +140,31 @@ impl Export {
             select.conditions.push(Condition::Equals("session_id", id.clone()));
         }
         self.engine.answer(select)
+    }
+}
+
+/// Routes of the wanted families, and all rows that have no family.
+struct Families<R> {
+    routes: R,
+    is_unicast_only: bool,
+}
+
+impl<R: Relation> Relation for Families<R> {
+    fn fields(&self) -> Vec<Field> {
+        self.routes.fields()
+    }
+
+    fn datasets(&self) -> &'static [Dataset] {
+        self.routes.datasets()
+    }
+
+    fn rows(&self, router: &Router, request: &Request, emit: Emit) -> Result<()> {
+        let safi = request.columns.iter().position(|name| *name == "safi").filter(|_| self.is_unicast_only);
+        let Some(safi) = safi else { return self.routes.rows(router, request, emit) };
+        self.routes.rows(router, request, &mut |row| match row[safi].number() {
+            None | Some(1) => emit(row),
+            _ => Ok(()),
+        })
     }
 }
 

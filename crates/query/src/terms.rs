@@ -39,6 +39,8 @@ pub(crate) enum Term {
     PrefixOrNlri,
     IsAnnouncement,
     HasNoPathId,
+    /// Neither unicast nor multicast.
+    IsOtherSafi,
     /// Of a difference: the path after, or else that before.
     LatestPath,
     EarlierPath,
@@ -67,6 +69,7 @@ impl Term {
             Self::PrefixOrNlri => "prefix",
             Self::IsAnnouncement => "is_announcement",
             Self::HasNoPathId => "has_no_path_id",
+            Self::IsOtherSafi => "is_other_safi",
             Self::LatestPath | Self::EarlierPath => "as_path",
             Self::PathStatusNames => "path_status_names",
         }
@@ -79,6 +82,7 @@ impl Term {
             Self::PrefixOrNlri => "coalesce(prefix, nlri)",
             Self::IsAnnouncement => "action = 'announce'",
             Self::HasNoPathId => "path_id IS NULL",
+            Self::IsOtherSafi => "safi > 2",
             Self::LatestPath => "coalesce(after, before).as_path",
             Self::EarlierPath => "before.as_path",
             Self::PathStatusNames => "path_status_names(path_status)",
@@ -92,6 +96,7 @@ impl Term {
             Self::PrefixOrNlri => vec!["prefix", "nlri"],
             Self::IsAnnouncement => vec!["action"],
             Self::HasNoPathId => vec!["path_id"],
+            Self::IsOtherSafi => vec!["safi"],
             Self::LatestPath => vec!["after", "before"],
             Self::EarlierPath => vec!["before"],
             Self::PathStatusNames => vec!["path_status"],
@@ -102,7 +107,7 @@ impl Term {
     pub(crate) fn data_type(&self) -> Option<DataType> {
         match self {
             Self::Column(_) | Self::PrefixOrNlri => None,
-            Self::IsAnnouncement | Self::HasNoPathId => Some(DataType::Boolean),
+            Self::IsAnnouncement | Self::HasNoPathId | Self::IsOtherSafi => Some(DataType::Boolean),
             Self::LatestPath | Self::EarlierPath => Some(list_of(DataType::Int64)),
             Self::PathStatusNames => Some(list_of(DataType::Utf8)),
         }
@@ -116,6 +121,7 @@ impl Term {
             Self::Column(_) | Self::PrefixOrNlri => Borrowed(first),
             Self::IsAnnouncement => Owned((first.text() == Some("announce")).into()),
             Self::HasNoPathId => Owned(first.is_null().into()),
+            Self::IsOtherSafi => Owned(first.number().map(|safi| safi > 2).into()),
             Self::LatestPath | Self::EarlierPath => {
                 let mut attributes = ATTRIBUTES.iter().zip(first.items());
                 Borrowed(
@@ -145,6 +151,7 @@ pub(crate) fn order(keys: &str) -> Vec<SortKey> {
         term: match key.trim_start_matches(['-', '^']) {
             "is_announcement" => Term::IsAnnouncement,
             "has_no_path_id" => Term::HasNoPathId,
+            "is_other_safi" => Term::IsOtherSafi,
             name => name.into(),
         },
         is_descending: key.starts_with('-'),

@@ -49,6 +49,9 @@ pub(crate) struct Args {
     /// For MRT: only this table name
     #[arg(long, value_name = "NAME")]
     vrf: Option<String>,
+    /// For MRT: only unicast routes, for readers that fail on other families
+    #[arg(long)]
+    unicast_only: bool,
 }
 
 pub(crate) fn run(args: Args, archive: &Location) -> Result<()> {
@@ -58,10 +61,15 @@ pub(crate) fn run(args: Args, archive: &Location) -> Result<()> {
         args.format == Format::Mrt || !is_narrowed,
         "a BMP session is exported whole: --since, --instance, --view and --vrf are for MRT"
     );
+    ensure!(
+        args.format == Format::Mrt || !args.unicast_only,
+        "a BMP session is exported whole: --unicast-only is for MRT"
+    );
     ensure!(args.since.zip(args.at).is_none_or(|(since, at)| since <= at), "--since is later than --at");
     let Args { router, session, instance, view, vrf, at, .. } = args;
     let scope = Scope { router, instance, peer: None, view, vrf, at };
-    let export = Export { engine: Engine::open(archive)?, scope, session };
+    let export =
+        Export { engine: Engine::open(archive)?, scope, session, is_unicast_only: args.unicast_only };
     let mrt_rows = |answer: Answer| answer.map(|values| mrt::Row::of(&values?));
     let write = |out: &mut dyn Write| -> Result<String> {
         let out = &mut BufWriter::new(out);
