@@ -3,10 +3,12 @@
 //! The whole NLRI is the key, with the TLVs that we do not know.
 
 mod attribute;
+mod tlv;
 
 use serde_json::Value;
 
-use super::description::{Context, Description, address, bytes, number};
+use self::tlv::{Tlv, hex, igp_id, read_tlv};
+use super::description::{Context, Description, address, number};
 use crate::bgp::Prefix;
 use crate::{Reader, text};
 
@@ -17,7 +19,6 @@ const PROTOCOLS: [&str; 7] = ["isis-l1", "isis-l2", "ospfv2", "direct", "static"
 const OSPF_ROUTE_TYPES: [&str; 6] =
     ["intra-area", "inter-area", "external-1", "external-2", "nssa-1", "nssa-2"];
 
-type Tlv<'a> = (u16, &'a [u8]);
 type Fields = Vec<(&'static str, Value)>;
 
 pub(super) fn decode(
@@ -137,21 +138,6 @@ fn sorted_tlvs(bytes: &[u8]) -> Option<Vec<Tlv<'_>>> {
     Some(tlvs)
 }
 
-fn read_tlv<'a>(reader: &mut Reader<'a>) -> Option<Tlv<'a>> {
-    let (code, length) = (number(reader, 2)?, number(reader, 2)?);
-    Some((code as u16, bytes(reader, length as usize)?))
-}
-
-/// Seven bytes are an IS-IS pseudonode, and eight an OSPF designated router with its interface.
-fn igp_id(bytes: &[u8]) -> Option<String> {
-    match bytes.len() {
-        4 | 16 => Some(address(bytes)),
-        6 | 7 => Some(bytes.chunks(2).map(hex).collect::<Vec<_>>().join(".")),
-        8 => Some(format!("{}:{}", address(&bytes[..4]), address(&bytes[4..]))),
-        _ => None,
-    }
-}
-
 fn prefix(value: &[u8], is_ipv4: bool) -> Option<String> {
     let (&length, bytes) = value.split_first()?;
     (length <= if is_ipv4 { 32 } else { 128 } && bytes.len() == usize::from(length).div_ceil(8))
@@ -161,8 +147,4 @@ fn prefix(value: &[u8], is_ipv4: bool) -> Option<String> {
 /// The names start at 1.
 fn named(names: &[&str], code: u64) -> String {
     names.get((code as usize).wrapping_sub(1)).map_or_else(|| code.to_string(), |name| name.to_string())
-}
-
-fn hex(bytes: &[u8]) -> String {
-    text::string(|out| text::hex(out, bytes))
 }

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::super::description::{address, array, bytes, number};
-use super::{hex, igp_id, read_tlv};
+use super::tlv::{hex, igp_id, read_tlv};
 use crate::Reader;
 use Field::*;
 use Format::*;
