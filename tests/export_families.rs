@@ -22,10 +22,6 @@ struct Case {
     attributes: String,
 }
 
-fn sized(value: &str) -> String {
-    format!("{:02x} {value} ", hex(value).len())
-}
-
 fn cases() -> Vec<Case> {
     let case = |family, next_hop: &str, nlri: &str, attributes: &str| Case {
         family,

@@ -38,6 +38,11 @@ pub(crate) fn attribute(code: u8, value: &str) -> String {
     format!("90 {code:02x} {:04x} {value} ", hex(value).len())
 }
 
+/// Hex, after its length in one byte.
+pub(crate) fn sized(value: &str) -> String {
+    format!("{:02x} {value} ", hex(value).len())
+}
+
 /// Spaces are ignored.
 pub(crate) fn hex(text: &str) -> Vec<u8> {
     let digits: String = text.split_whitespace().collect();

@@ -27,10 +27,6 @@ fn typed(kind: u8, value: &str) -> String {
     format!("{kind:02x} {:02x} {value} ", hex(value).len())
 }
 
-fn sized(value: &str) -> String {
-    format!("{:02x} {value} ", hex(value).len())
-}
-
 fn select(columns: &str, messages: &[Vec<u8>]) -> Value {
     archived(messages).rows(&format!("SELECT {columns} FROM routes ORDER BY seq, nlri_index"))
 }

@@ -23,10 +23,15 @@ pub struct Entry {
 }
 
 impl Entry {
-    pub fn describe(id: FileId, path: &Path) -> Result<Self> {
-        let table = id.directory.dataset.table();
-        let contents = Contents::of(table, &Source::open(table, path)?)?;
-        let bytes = fs::metadata(path).at("read", path)?.len();
+    pub(crate) fn describe(id: FileId, path: &Path) -> Result<Self> {
+        let source = Source::open(id.directory.dataset.table(), path)?;
+        Self::of(id, &source)
+    }
+
+    /// For a file on this host, which `source` is.
+    pub fn of(id: FileId, source: &Source) -> Result<Self> {
+        let contents = Contents::of(id.directory.dataset.table(), source)?;
+        let bytes = fs::metadata(&source.path).at("read", &source.path)?.len();
         Ok(Self { id, bytes, contents: Some(contents), is_pending: false })
     }
 

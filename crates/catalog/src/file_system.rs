@@ -1,7 +1,7 @@
 //! Makes many files durable at once, and reports a write that failed.
 
-use std::fs::File;
-use std::io;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 /// Before this Linux, `syncfs` reports no write errors: see sync(2).
@@ -32,6 +32,19 @@ impl FileSystem {
 pub(crate) fn sync_file(path: &Path) -> io::Result<()> {
     let synced = File::open(path).and_then(|file| file.sync_all());
     synced.map_err(|error| io::Error::new(error.kind(), format!("{}: {error}", path.display())))
+}
+
+/// Gives a small file new bytes in one step, durably.
+pub fn replace_file(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let draft = path.with_added_extension("draft");
+    fs::write(&draft, bytes)?;
+    sync_file(&draft)?;
+    fs::rename(&draft, path)?;
+    sync_file(path.parent().unwrap_or(path))
+}
+
+pub fn allowing(harmless: ErrorKind, result: io::Result<()>) -> io::Result<()> {
+    result.or_else(|error| if error.kind() == harmless { Ok(()) } else { Err(error) })
 }
 
 fn syncfs_reports_errors(release: &str) -> bool {

@@ -87,6 +87,10 @@ impl RouterFiles {
         &self.entries
     }
 
+    pub fn find(&self, id: &FileId) -> Option<&Entry> {
+        self.entries.binary_search_by(|entry| entry.id.cmp(id)).ok().map(|place| &self.entries[place])
+    }
+
     /// Forgets the other datasets' files, which saves memory.
     pub fn only(mut self, dataset: Dataset) -> Self {
         self.entries.retain(|entry| entry.id.directory.dataset == dataset);

@@ -35,7 +35,7 @@ pub use catalog::Catalog;
 pub use change::Change;
 pub use collectors::{CollectorRecord, Heartbeat};
 pub use entry::Entry;
-pub use file_system::FileSystem;
+pub use file_system::{FileSystem, allowing, replace_file};
 pub use files::RouterFiles;
 pub use layout::{Dataset, Directory, FileId, Partition, Router, instance_value, router_value};
 pub use locks::holds_collector_lock;

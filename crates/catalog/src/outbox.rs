@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use bmplake_tables::{At, Result, Table};
 
 use crate::catalog::Catalog;
-use crate::file_system::{FileSystem, sync_file};
+use crate::file_system::{FileSystem, allowing, replace_file};
 use crate::layout::Dataset;
 use crate::listing::files_below;
 use crate::locks::{lock_file, lock_publishing, other_owner};
@@ -129,14 +129,7 @@ impl Outbox {
 
     pub fn set_destinations(&self, destinations: &Destinations) -> Result<()> {
         let path = self.root.join(DESTINATIONS);
-        let draft = path.with_extension("draft");
-        let write = || {
-            fs::write(&draft, serde_json::to_vec(destinations)?)?;
-            sync_file(&draft)?;
-            fs::rename(&draft, &path)?;
-            sync_file(&self.root.join("outbox"))
-        };
-        write().at("write", &path)
+        replace_file(&path, &serde_json::to_vec(destinations).at("write", &path)?).at("write", &path)
     }
 
     /// What an earlier pass left, as [`Self::take_waiting`] gives it.
@@ -206,8 +199,4 @@ fn is_other_version(entry: &fs::DirEntry) -> bool {
 
 fn remove_tree(path: &Path) -> io::Result<()> {
     allowing(ErrorKind::NotFound, fs::remove_dir_all(path))
-}
-
-fn allowing(harmless: ErrorKind, result: io::Result<()>) -> io::Result<()> {
-    result.or_else(|error| if error.kind() == harmless { Ok(()) } else { Err(error) })
 }

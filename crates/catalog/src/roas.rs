@@ -11,7 +11,7 @@ use bmplake_tables::roas::LONGEST_LIFE;
 use bmplake_tables::{At, Result};
 use jiff::civil::Date;
 
-use crate::file_system::sync_file;
+use crate::file_system::{allowing, sync_file};
 use crate::layout::{date_at, start_of};
 use crate::locks::lock_publishing;
 use crate::outbox;
@@ -40,8 +40,7 @@ pub fn publish(root: &Path, update: &Update, bytes: &[u8]) -> Result<()> {
 fn write_draft(draft: &Path, bytes: &[u8]) -> io::Result<()> {
     draft.parent().map_or(Ok(()), fs::create_dir_all)?;
     // The outbox may have a link to one that was left behind, so it is not written over.
-    fs::remove_file(draft)
-        .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })?;
+    allowing(ErrorKind::NotFound, fs::remove_file(draft))?;
     fs::write(draft, bytes).and_then(|()| sync_file(draft)).inspect_err(|_| drop(fs::remove_file(draft)))
 }
 

@@ -12,6 +12,7 @@ use serde_json::json;
 use uuid::Uuid;
 
 use crate::delta::{Add, State};
+use crate::table::LakeTable;
 
 /// One of a router's files.
 #[derive(Clone, Debug, PartialEq)]
@@ -64,7 +65,7 @@ impl LakeFile {
 
     /// Its key in its table.
     pub fn key(id: &FileId, router: &Router) -> String {
-        id.path(router).to_string_lossy()[id.directory.dataset.name().len() + 1..].into()
+        LakeTable::Dataset(id.directory.dataset).key(&id.path(router))
     }
 
     /// A table's files whose keys start so. The error is a key that no archive would give a file.

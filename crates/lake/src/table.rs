@@ -1,5 +1,7 @@
 //! The lake's tables.
 
+use std::path::Path;
+
 use arrow_schema::{DataType, Field};
 use bmplake_catalog::Dataset;
 use bmplake_tables::roas;
@@ -37,6 +39,11 @@ impl LakeTable {
         Some((Self::ALL.into_iter().find(|table| table.name() == name)?, key))
     }
 
+    /// The key of a path that is relative to an archive, and in this table.
+    pub fn key(self, path: &Path) -> String {
+        path.to_string_lossy()[self.name().len() + 1..].into()
+    }
+
     pub fn schema(self) -> arrow_schema::SchemaRef {
         match self {
             Self::Dataset(dataset) => dataset.table().schema(),
@@ -55,6 +62,6 @@ impl LakeTable {
 }
 
 /// Whether a directory has a Delta table of ours.
-pub fn is_lake(directory: &std::path::Path) -> bool {
+pub fn is_lake(directory: &Path) -> bool {
     LakeTable::ALL.iter().any(|table| directory.join(table.name()).join("_delta_log").is_dir())
 }

@@ -28,7 +28,7 @@ pub(crate) struct Pinned {
 impl Pinned {
     /// `spelled` is the archive's path as DuckDB is given it.
     pub(crate) fn new(location: &Location, spelled: &str, script: &Script) -> Result<Self> {
-        let archive = Archive::open_for(location, &script.datasets)?;
+        let archive = Archive::open(location, &script.datasets)?;
         let mut kept_from = archive.kept_from()?;
         let path =
             |relative: &Path| literal(&format!("{spelled}/{}", as_pattern(&relative.to_string_lossy())));

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::hash::BuildHasher;
 use std::path::Path;
 
+use bmplake_rib::prefix_at;
 use bmplake_rib::rpki::{CurrentRoas, Origin, OwnAsns, Validity, is_judged};
 use bmplake_rib::rule::{PEER, ROUTE, TABLE};
 use bmplake_tables::Value;
@@ -125,10 +126,8 @@ fn validity(roas: &mut CurrentRoas, row: Columns) -> Option<Validity> {
 }
 
 fn prefix_of(row: Columns) -> Option<IpNet> {
-    let address = std::net::Ipv6Addr::from(<[u8; 16]>::try_from(row("prefix_addr").bytes()?).ok()?);
-    let length = u8::try_from(row("prefix_len").number()?).ok()?;
-    // An IPv6 prefix within the mapped addresses is longer than any of IPv4.
-    IpNet::new(if length <= 32 { address.to_canonical() } else { address.into() }, length).ok()
+    let address = u128::from_be_bytes(row("prefix_addr").bytes()?.try_into().ok()?);
+    prefix_at(address, row("prefix_len").number()?.try_into().ok()?)
 }
 
 fn matches(wanted: PrefixMatch, own: IpNet) -> bool {

@@ -32,13 +32,8 @@ pub struct Archive {
 }
 
 impl Archive {
-    /// What is in the tables.
-    pub fn open(location: &Location) -> Result<Self> {
-        Self::open_for(location, &[])
-    }
-
-    /// As [`Self::open`]. A lake's logs of these datasets are read at once, which is quicker than when each is needed.
-    pub fn open_for(location: &Location, datasets: &[Dataset]) -> Result<Self> {
+    /// What is in the tables. A lake's logs of these datasets are read at once, which is quicker than when each is needed.
+    pub fn open(location: &Location, datasets: &[Dataset]) -> Result<Self> {
         let Some(version) = location.version()? else {
             return Self::with_tails(location.path(), Tails::default());
         };
@@ -50,10 +45,10 @@ impl Archive {
         Ok(Self { listing: Listing::Lake(version), abandoned: Arc::new(abandoned), tails: BTreeMap::new() })
     }
 
-    /// As [`Self::open_for`], with what a collector has read and not yet written. With `only`, of that router alone.
+    /// As [`Self::open`], with what a collector has read and not yet written. With `only`, of that router alone.
     pub fn open_with_journal(location: &Location, datasets: &[Dataset], only: Option<&str>) -> Result<Self> {
         if location.is_lake() {
-            return Self::open_for(location, datasets);
+            return Self::open(location, datasets);
         }
         let root = location.path();
         let segments = Segments::of_archive(root);

@@ -45,7 +45,7 @@ pub use fetch::Packed;
 pub use input::Input;
 pub use keys::{Part, Peer, by_name};
 pub use merge::{MOST_UNORDERED_ROWS, Merge, MergeKind};
-pub use prefixes::{address_span, covering_addresses};
+pub use prefixes::{address_span, covering_addresses, prefix_at};
 pub use router::Router;
 pub use scan::{Action, Row};
 pub use selection::needed_by_retention;

@@ -21,7 +21,7 @@ pub fn covering_addresses(prefix: IpNet) -> Addresses {
 }
 
 /// An IPv6 prefix within the mapped addresses is longer than any of IPv4.
-pub(crate) fn prefix_at(address: u128, length: u8) -> Option<IpNet> {
+pub fn prefix_at(address: u128, length: u8) -> Option<IpNet> {
     let address = Ipv6Addr::from(address);
     let ipv4 = address.to_ipv4_mapped().filter(|_| length <= 32);
     IpNet::new(ipv4.map_or(address.into(), Into::into), length).ok().map(|prefix| prefix.trunc())

@@ -1,11 +1,12 @@
 //! `kafka/<name>.json`: how much of the archive the broker has acknowledged.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::fs;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use bmplake_catalog::replace_file;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
@@ -46,14 +47,9 @@ impl Position {
     }
 
     pub(super) fn write(&self, path: &Path) -> Result<()> {
-        let (draft, directory) = (path.with_added_extension("draft"), path.parent().unwrap_or(path));
         let write = || {
-            fs::create_dir_all(directory)?;
-            let mut file = File::create(&draft)?;
-            file.write_all(&serde_json::to_vec(self)?)?;
-            file.sync_data()?;
-            fs::rename(&draft, path)?;
-            File::open(directory)?.sync_all()
+            path.parent().map_or(Ok(()), fs::create_dir_all)?;
+            replace_file(path, &serde_json::to_vec(self)?)
         };
         write().with_context(|| format!("cannot write {}", path.display()))
     }

@@ -114,14 +114,9 @@ impl Following<'_> {
         Ok(LakeFile::describe(entry, &self.local.open(entry)?, self.writer.archive())?)
     }
 
-    fn find(&self, id: &FileId) -> Option<&Entry> {
-        let entries = self.local.entries();
-        entries.binary_search_by(|entry| entry.id.cmp(id)).ok().map(|place| &entries[place])
-    }
-
     /// Queued files that the catalog lacks. Their rows may be in other files already, and must enter the lake first.
     fn unsettled(&self) -> impl Iterator<Item = &FileId> {
-        self.queued.iter().filter(|id| self.find(id).is_none())
+        self.queued.iter().filter(|id| self.local.find(id).is_none())
     }
 
     /// For a file that is not sent. That is no fault while the lake has its rows in other files.
@@ -224,7 +219,8 @@ impl Following<'_> {
     fn hand_over(&self, steps: Vec<Step>, expired: &BTreeSet<FileId>, work: &mut Work) {
         let table = |id: &FileId| LakeTable::Dataset(id.directory.dataset);
         for Step { kind, adds, removes } in steps {
-            for (file, entry) in adds.iter().filter_map(|file| Some((file, self.find(&file.entry.id)?))) {
+            for (file, entry) in adds.iter().filter_map(|file| Some((file, self.local.find(&file.entry.id)?)))
+            {
                 work.add(table(&entry.id), kind, self.key(&entry.id), file.to_add(), self.local.path(entry));
             }
             let removed = removes.iter().map(|file| &file.entry.id).filter(|id| !expired.contains(id));

@@ -70,7 +70,7 @@ impl<'a> Held<'a> {
 
     pub(super) fn in_directory(&self, directory: &Directory) -> Result<Vec<LakeFile>> {
         let path = directory.path(self.router).join("");
-        self.below(directory.dataset, path.to_string_lossy()[directory.dataset.name().len() + 1..].into())
+        self.below(directory.dataset, LakeTable::Dataset(directory.dataset).key(&path))
     }
 
     fn below(&self, dataset: Dataset, prefix: String) -> Result<Vec<LakeFile>> {

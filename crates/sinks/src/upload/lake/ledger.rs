@@ -4,10 +4,11 @@
 //! `<time>-<id>.replaced`. So neither a replaced file nor one that was never committed stays for ever.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use bmplake_catalog::{allowing, replace_file};
 use bmplake_lake::store::Url;
 use uuid::Uuid;
 
@@ -31,7 +32,7 @@ impl Ledger {
         let open = || -> Result<Uuid> {
             fs::create_dir_all(&directory)?;
             if !path.try_exists()? {
-                write(&path, &format!("{}\n", Uuid::now_v7()))?;
+                replace_file(&path, format!("{}\n", Uuid::now_v7()).as_bytes())?;
                 File::open(root)?.sync_all()?;
             }
             Ok(fs::read_to_string(&path)?.trim().parse()?)
@@ -53,7 +54,8 @@ impl Ledger {
 
     fn add(&self, time: i64, kind: &str, paths: &[String]) -> Result<PathBuf> {
         let path = self.directory.join(format!("{time}-{}.{kind}", Uuid::now_v7()));
-        write(&path, &paths.join("\n")).with_context(|| format!("cannot write {}", path.display()))?;
+        replace_file(&path, paths.join("\n").as_bytes())
+            .with_context(|| format!("cannot write {}", path.display()))?;
         Ok(path)
     }
 
@@ -89,18 +91,7 @@ pub(super) fn now() -> i64 {
     jiff::Timestamp::now().as_millisecond()
 }
 
-fn write(path: &Path, text: &str) -> io::Result<()> {
-    let draft = path.with_added_extension("draft");
-    let mut file = File::create(&draft)?;
-    file.write_all(text.as_bytes())?;
-    file.sync_data()?;
-    fs::rename(&draft, path)?;
-    File::open(path.parent().unwrap_or(path))?.sync_all()
-}
-
 fn remove(path: &Path) -> Result<()> {
-    match fs::remove_file(path) {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-        removed => removed.with_context(|| format!("cannot remove {}", path.display())),
-    }
+    allowing(ErrorKind::NotFound, fs::remove_file(path))
+        .with_context(|| format!("cannot remove {}", path.display()))
 }

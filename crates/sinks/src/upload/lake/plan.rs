@@ -33,8 +33,7 @@ impl<'a> Plan<'a> {
 
     /// Whether it is this archive's, and no longer in its catalog.
     fn is_gone(&self, file: &LakeFile) -> bool {
-        let is_local = self.local.entries().binary_search_by(|entry| entry.id.cmp(&file.entry.id)).is_ok();
-        file.facts.archive == self.archive && !is_local
+        file.facts.archive == self.archive && self.local.find(&file.entry.id).is_none()
     }
 
     fn push(&mut self, kind: Kind, adds: Vec<LakeFile>, removes: Vec<LakeFile>) {

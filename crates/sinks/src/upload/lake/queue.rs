@@ -59,7 +59,7 @@ fn choose(
         for (id, Queued { link, .. }) in files {
             let describe = || {
                 let source = Source::open(directory.dataset.table(), link)?;
-                LakeFile::describe(&Entry::describe(id.clone(), link)?, &source, writer.archive())
+                LakeFile::describe(&Entry::of(id.clone(), &source)?, &source, writer.archive())
             };
             let Some(file) = describe().map(Some).or_else(|error| leave_out(error).map(|()| None))? else {
                 continue;

@@ -15,7 +15,7 @@ use super::writer::{Kind, Work, Writer};
 
 /// Unless the lake has it.
 pub(super) fn add(writer: &Writer, update: &Update, from: PathBuf, work: &mut Work) -> Result<()> {
-    let key = update.path.to_string_lossy()[Roas.name().len() + 1..].to_owned();
+    let key = Roas.key(&update.path);
     if writer.state(Roas).get(&key).is_none() {
         let rows = Source::open_as(Roas.schema(), &from)?.groups().map(|group| group.rows() as u64).sum();
         let (size, time) = (fs::metadata(&from).at("read", &from)?.len(), update.received_at);

@@ -61,7 +61,7 @@ pub struct Description {
 
 impl Description {
     pub(super) fn in_hex(nlri: &[u8]) -> Self {
-        Self { key: text::string(|out| text::hex(out, nlri)), ..Self::default() }
+        Self { key: hex(nlri), ..Self::default() }
     }
 
     /// The name leads the key.
@@ -136,4 +136,8 @@ pub(super) fn sized_address<'a>(reader: &mut Reader<'a>) -> Option<&'a [u8]> {
 /// An address whose family only its length tells.
 pub(super) fn whole_address(bytes: &[u8]) -> Option<String> {
     matches!(bytes.len(), 4 | 16).then(|| address(bytes))
+}
+
+pub(super) fn hex(bytes: &[u8]) -> String {
+    text::string(|out| text::hex(out, bytes))
 }

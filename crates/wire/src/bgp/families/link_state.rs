@@ -7,8 +7,8 @@ mod tlv;
 
 use serde_json::Value;
 
-use self::tlv::{Tlv, hex, igp_id, read_tlv};
-use super::description::{Context, Description, address, number};
+use self::tlv::{Tlv, igp_id, read_tlv};
+use super::description::{Context, Description, address, hex, number};
 use crate::bgp::Prefix;
 use crate::{Reader, text};
 

@@ -20,7 +20,6 @@ pub use description::{Context, Description};
 pub use flowspec::COMPONENTS as FLOW_COMPONENTS;
 
 use super::Layout;
-use crate::text;
 
 impl Description {
     /// `nlri` is whole, with its type and length. One that cannot be decoded is its own key, in hex.
@@ -60,7 +59,7 @@ impl Description {
             if context.withholds_attributes() {
                 this.field("attribute_left_out", true);
             }
-            this.field("hex", text::string(|out| text::hex(out, nlri)));
+            this.field("hex", description::hex(nlri));
         }
         this
     }

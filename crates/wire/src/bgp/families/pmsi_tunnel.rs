@@ -6,7 +6,7 @@
 
 use serde_json::{Value, json};
 
-use super::description::{Context, Description, bytes, number, whole_address};
+use super::description::{Context, Description, bytes, hex, number, whole_address};
 use crate::{Reader, text};
 
 const PMSI_TUNNEL: u8 = 22;
@@ -86,8 +86,4 @@ fn identifier(kind: u8, value: &[u8]) -> Option<Value> {
         }),
         _ => return None,
     })
-}
-
-fn hex(bytes: &[u8]) -> String {
-    text::string(|out| text::hex(out, bytes))
 }

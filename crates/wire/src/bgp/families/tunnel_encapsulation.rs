@@ -9,7 +9,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::description::{Context, address, array, bytes, number};
+use super::description::{Context, address, array, bytes, hex, number};
 use crate::{Reader, text};
 
 const TUNNEL_ENCAPSULATION: u8 = 23;
@@ -181,7 +181,7 @@ impl<'a> Tlv<'a> {
     }
 
     fn in_hex(&self) -> Value {
-        json!({"type": self.kind, "hex": text::string(|out| text::hex(out, self.value))})
+        json!({"type": self.kind, "hex": hex(self.value)})
     }
 }
 

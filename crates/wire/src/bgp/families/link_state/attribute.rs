@@ -2,8 +2,8 @@
 
 use serde_json::{Map, Value, json};
 
-use super::super::description::{address, array, bytes, number};
-use super::tlv::{hex, igp_id, read_tlv};
+use super::super::description::{address, array, bytes, hex, number};
+use super::tlv::{igp_id, read_tlv};
 use crate::Reader;
 use Field::*;
 use Format::*;

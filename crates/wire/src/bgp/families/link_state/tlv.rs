@@ -1,7 +1,7 @@
 //! What the NLRI and the attribute share.
 
-use super::super::description::{address, bytes, number};
-use crate::{Reader, text};
+use super::super::description::{address, bytes, hex, number};
+use crate::Reader;
 
 pub(super) type Tlv<'a> = (u16, &'a [u8]);
 
@@ -18,8 +18,4 @@ pub(super) fn igp_id(bytes: &[u8]) -> Option<String> {
         8 => Some(format!("{}:{}", address(&bytes[..4]), address(&bytes[4..]))),
         _ => None,
     }
-}
-
-pub(super) fn hex(bytes: &[u8]) -> String {
-    text::string(|out| text::hex(out, bytes))
 }
