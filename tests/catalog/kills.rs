@@ -48,6 +48,14 @@ fn a_killed_compaction_changes_no_answer_and_the_next_finishes_it() {
 }
 
 #[test]
+fn directories_that_a_kill_left_empty_are_cleared() {
+    let archive = compacted();
+    std::fs::create_dir_all(archive.path().join("upkeep/pending/routes/router=gone")).unwrap();
+    archive.command("compact").succeeds();
+    assert_tidy(&archive);
+}
+
+#[test]
 fn a_killed_rebuild_changes_no_answer_and_the_next_finishes_it() {
     kill_upkeep(&compacted(), "rebuild");
 }

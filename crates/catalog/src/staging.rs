@@ -134,18 +134,16 @@ impl StagingDir {
         }
         let bundles = index::retired(root)?;
         if unused.is_empty() && bundles.is_empty() {
-            return Ok(true);
+            // A kill may have come between a file and its directories.
+            return remove_empty_directories(&pending).map(|()| true);
         }
         if !await_readers(root, patience)? {
             return Ok(false);
         }
         // After a power cut, an older log must not name them again.
         plan::sync_archive(root)?;
-        for path in unused {
-            fs::remove_file(&path).at("remove", &path)?;
-            let parents = path.ancestors().skip(1).take_while(|parent| parent.starts_with(&pending));
-            parents.map_while(|parent| fs::remove_dir(parent).ok()).for_each(drop);
-        }
+        unused.iter().try_for_each(|path| fs::remove_file(path).at("remove", path))?;
+        remove_empty_directories(&pending)?;
         bundles.iter().try_for_each(|bundle| fs::remove_dir_all(bundle).at("remove", bundle))?;
         Ok(true)
     }
@@ -155,6 +153,13 @@ impl StagingDir {
         let mut paths = names.iter().map(|name| self.path.join(name)).filter(|path| !path.ends_with(PENDING));
         paths.try_for_each(|path| fs::remove_dir_all(&path).at("clear", &path))
     }
+}
+
+fn remove_empty_directories(top: &Path) -> Result<()> {
+    listing::subdirectories(top)?.iter().try_for_each(|name| remove_empty_directories(&top.join(name)))?;
+    // This fails for one that has files.
+    let _ = fs::remove_dir(top);
+    Ok(())
 }
 
 fn swaps_for(files: &RouterFiles, is_due: impl Fn(&Directory) -> bool) -> Vec<Swap> {
